@@ -1,0 +1,40 @@
+//! One module for each subcommand.
+
+mod batch;
+mod build;
+mod demo;
+mod inspect;
+mod query;
+mod servers;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Build a synthetic city, start a cluster on it, and show a few queries
+    Demo(demo::Args),
+    /// Turn files of places, check-ins and friends into a snapshot
+    Build(build::Args),
+    /// Search a store or a running server
+    Query(query::Args),
+    /// Show a snapshot, or a place or user in it
+    Inspect(inspect::Args),
+    /// Serve a store, with all roles in one process
+    Serve(servers::ServeArgs),
+    /// Hold and search the partitions that coordinators ask for
+    Shard(servers::ShardArgs),
+    /// Answer queries from a set of shards
+    Coordinator(servers::CoordinatorArgs),
+}
+
+impl Command {
+    pub(crate) async fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Demo(args) => args.run().await,
+            Self::Build(args) => args.run().await,
+            Self::Query(args) => args.run().await,
+            Self::Inspect(args) => args.run().await,
+            Self::Serve(args) => args.run().await,
+            Self::Shard(args) => args.run().await,
+            Self::Coordinator(args) => args.run().await,
+        }
+    }
+}

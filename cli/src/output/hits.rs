@@ -1,0 +1,62 @@
+//! An answer as a table.
+
+use netr_common::score::Parts;
+use netr_proto::v1::SearchResponse;
+
+use super::{printable, table};
+
+/// Longer names are cut, so that the numbers stay on the screen.
+const NAME_CHARS: usize = 32;
+
+/// One row for each hit, with a column for each part that has a weight.
+pub(crate) fn hits_table(response: &SearchResponse) -> String {
+    if response.hits.is_empty() {
+        return "No place matches. Try fewer words, --any, or a larger --radius.".into();
+    }
+    let weights = Parts::from(response.weights.unwrap_or_default()).to_array();
+    let shown: Vec<usize> = (0..weights.len()).filter(|&part| weights[part] > 0.0).collect();
+    let titles: Vec<String> =
+        shown.iter().map(|&part| format!(">{}", Parts::NAMES[part])).collect();
+    let mut header = vec![">#", "name", "category", ">distance", ">score"];
+    header.extend(titles.iter().map(String::as_str).chain(["id"]));
+
+    let rows = response.hits.iter().zip(1..).map(|(hit, rank)| {
+        let parts = Parts::from(hit.parts.unwrap_or_default()).to_array();
+        let mut row = vec![
+            format!("{rank}"),
+            cut(&hit.name),
+            cut(&hit.category),
+            distance(hit.distance_m),
+            format!("{:.3}", hit.score),
+        ];
+        row.extend(shown.iter().map(|&part| format!("{:.2}", parts[part])).chain([hit.id.clone()]));
+        row
+    });
+    table(&header, rows)
+}
+
+/// What the answer was ranked for, and what it cost.
+pub(crate) fn footer(response: &SearchResponse) -> String {
+    let stats = response.stats.unwrap_or_default();
+    format!(
+        "{:02}:00 local, snapshot {}: {} places scored on {} shard{} in {:.2} ms",
+        response.local_hour,
+        printable(&response.snapshot_id),
+        stats.places_scored,
+        stats.shards_asked,
+        if stats.shards_asked == 1 { "" } else { "s" },
+        f64::from(stats.took_us) / 1e3,
+    )
+}
+
+fn cut(name: &str) -> String {
+    if name.chars().count() <= NAME_CHARS {
+        name.to_owned()
+    } else {
+        name.chars().take(NAME_CHARS - 1).chain(['…']).collect()
+    }
+}
+
+fn distance(metres: f64) -> String {
+    if metres < 999.5 { format!("{metres:.0} m") } else { format!("{:.1} km", metres / 1e3) }
+}

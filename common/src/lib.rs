@@ -1,0 +1,14 @@
+//! What two or more of netr's roles must agree on.
+//!
+//! This crate is internal to the `netr` binary, and its items may change in any release.
+#![doc(hidden)]
+
+pub mod clock;
+pub mod geo;
+pub mod query;
+pub mod runs;
+pub mod score;
+pub mod server;
+pub mod shard_api;
+pub mod snapshot;
+pub mod words;

@@ -1,0 +1,111 @@
+//! A request once it is resolved against a snapshot: numbers only, ready to search with.
+
+use netr_proto::shard::v1 as wire;
+
+use crate::{
+    clock::Hour,
+    geo::{Point, Unit},
+    score::{Proximity, Weights},
+};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Query {
+    pub location: Point,
+    /// `location` as a unit vector.
+    pub origin: Unit,
+    pub radius_m: f64,
+    pub hour: Hour,
+    pub active_only: bool,
+    pub weights: Weights,
+    pub proximity: Proximity,
+    /// With none, every place matches. `text` is summed in this order.
+    pub terms: Vec<Term>,
+    pub match_any: bool,
+    pub user: Option<u32>,
+    /// `social` is summed in this order.
+    pub neighbours: Vec<Neighbour>,
+    /// No place has a higher `social` part.
+    pub social_peak: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Term {
+    pub word: u32,
+    /// The word's idf over the denominator of `text`: what it adds to a place that has it once.
+    pub share: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Neighbour {
+    pub user: u32,
+    /// What the neighbour adds to `social` at a place where their affinity is 1.
+    pub share: f64,
+}
+
+/// A partition that may hold a match.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Candidate {
+    pub partition: u32,
+    /// None of its matches scores more.
+    pub bound: f64,
+}
+
+impl Query {
+    #[inline(always)]
+    pub fn proximity_at(&self, distance_m: f64) -> f64 {
+        self.proximity.part(distance_m, self.radius_m)
+    }
+
+    pub fn to_wire(&self) -> wire::Query {
+        wire::Query {
+            location: Some(self.location.into()),
+            radius_m: self.radius_m,
+            hour: self.hour.index() as u32,
+            active_only: self.active_only,
+            weights: Some((*self.weights.parts()).into()),
+            proximity_scale_m: self.proximity.scale_m(),
+            terms: self.terms.iter().map(|t| wire::Term { word: t.word, share: t.share }).collect(),
+            match_any: self.match_any,
+            user: self.user,
+            neighbours: self.neighbours.iter().map(|neighbour| neighbour.user).collect(),
+            neighbour_shares: self.neighbours.iter().map(|neighbour| neighbour.share).collect(),
+            social_peak: self.social_peak,
+        }
+    }
+
+    /// Fails with the name of a field that no coordinator would have sent.
+    pub fn from_wire(wire: wire::Query) -> Result<Self, &'static str> {
+        let is_share = |value: f64| (0.0..=1.0).contains(&value);
+        let location = wire.location.and_then(|l| Point::try_from(l).ok()).ok_or("location")?;
+        let checks = [
+            ("radius_m", wire.radius_m.is_finite() && wire.radius_m > 0.0),
+            ("terms", wire.terms.iter().all(|term| is_share(term.share))),
+            ("neighbours", wire.neighbours.len() == wire.neighbour_shares.len()),
+            ("neighbour_shares", wire.neighbour_shares.iter().copied().all(is_share)),
+            ("social_peak", is_share(wire.social_peak)),
+        ];
+        if let Some((field, _)) = checks.into_iter().find(|&(_, sound)| !sound) {
+            return Err(field);
+        }
+        Ok(Self {
+            location,
+            origin: location.unit(),
+            radius_m: wire.radius_m,
+            hour: Hour::new(wire.hour.into()).ok_or("hour")?,
+            active_only: wire.active_only,
+            weights: wire
+                .weights
+                .and_then(|weights| Weights::exactly(weights.into()).ok())
+                .filter(|weights| weights.parts().to_array().into_iter().all(is_share))
+                .ok_or("weights")?,
+            proximity: Proximity::from_scale(wire.proximity_scale_m).ok_or("proximity_scale_m")?,
+            terms: wire.terms.iter().map(|t| Term { word: t.word, share: t.share }).collect(),
+            match_any: wire.match_any,
+            user: wire.user,
+            neighbours: std::iter::zip(wire.neighbours, wire.neighbour_shares)
+                .map(|(user, share)| Neighbour { user, share })
+                .collect(),
+            social_peak: wire.social_peak,
+        })
+    }
+}

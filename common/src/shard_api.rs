@@ -1,0 +1,18 @@
+//! What a coordinator can ask of a shard, whether across the network or in the same process.
+
+use futures::stream::BoxStream;
+use netr_proto::shard::v1::{HoldRequest, HoldResponse, More, SearchResponse, Start};
+use tokio::time::Instant;
+use tonic::Status;
+
+/// The batches of one search. Dropping it cancels the search.
+pub type Batches = BoxStream<'static, Result<SearchResponse, Status>>;
+
+/// `netr.shard.v1.ShardService`, without the transport.
+#[async_trait::async_trait]
+pub trait ShardApi: Send + Sync + 'static {
+    async fn hold(&self, request: HoldRequest) -> Result<HoldResponse, Status>;
+
+    /// Starts a search, which `more` lets go on past its first credit.
+    fn search(&self, start: Start, more: BoxStream<'static, More>, deadline: Instant) -> Batches;
+}

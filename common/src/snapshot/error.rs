@@ -1,0 +1,36 @@
+//! How reading or writing a store fails.
+
+use super::FORMAT_VERSION;
+
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("cannot open the store {store}: {cause}")]
+    Location { store: String, cause: String },
+    #[error("the store {0} has no snapshot; make one with `netr build`")]
+    Empty(String),
+    #[error("the store has no snapshot {0}")]
+    NoSuchSnapshot(u64),
+    #[error("{file} is damaged: {cause}")]
+    Damaged { file: String, cause: String },
+    #[error(
+        "{file} has format version {version}, and this netr reads up to {FORMAT_VERSION}; upgrade netr"
+    )]
+    TooNew { file: String, version: u32 },
+    #[error("a snapshot file would hold {0} bytes, and the limit is 2 GiB; lower --partition-size")]
+    TooLarge(usize),
+    #[error("the store did not answer: {0}")]
+    Unavailable(object_store::Error),
+}
+
+impl From<object_store::Error> for StoreError {
+    fn from(error: object_store::Error) -> Self {
+        Self::Unavailable(error)
+    }
+}
+
+impl StoreError {
+    /// Whether the snapshot itself is at fault, so that trying again soon will not help.
+    pub fn is_unreadable(&self) -> bool {
+        matches!(self, Self::Damaged { .. } | Self::TooNew { .. } | Self::NoSuchSnapshot(_))
+    }
+}

@@ -1,0 +1,95 @@
+//! What a coordinator keeps of one snapshot: enough to resolve a request and to bound partitions.
+
+mod lexicon;
+mod names;
+mod users;
+
+use netr_common::{
+    clock::HOURS,
+    geo::{Ball, Point},
+    score::{self, Profile},
+    snapshot::{Snapshot, Store, StoreError, cell_name, off_reactor},
+};
+use netr_proto::store::v1 as stored;
+
+pub(crate) use self::{
+    lexicon::{Lexicon, Occurrence},
+    users::Users,
+};
+
+/// The bounds of one partition, apart from those by hour and by word.
+pub(crate) struct Summary {
+    pub ball: Ball,
+    pub diversity: f64,
+    pub popularity: f64,
+}
+
+pub struct Catalog {
+    pub(crate) snapshot: Snapshot,
+    /// The snapshot's id as text.
+    pub(crate) id: String,
+    pub(crate) profiles: Vec<Profile>,
+    pub(crate) summaries: Vec<Summary>,
+    /// For each hour, each partition's highest `time` part.
+    pub(crate) time: [Vec<f64>; HOURS],
+    pub(crate) lexicon: Lexicon,
+    pub(crate) users: Users,
+}
+
+impl Catalog {
+    pub async fn load(store: &Store, snapshot: Snapshot) -> Result<Self, StoreError> {
+        let manifest = &snapshot.manifest;
+        let most_checkins = manifest.totals.unwrap_or_default().most_checkins;
+        let summaries = manifest.partitions.iter().map(|entry| summary(entry, most_checkins));
+        let summaries = summaries.collect::<Option<Vec<_>>>();
+        let summaries = summaries
+            .ok_or_else(|| snapshot.inconsistent("a partition's summary is out of range"))?;
+        let profiles = manifest.profiles.iter().map(Profile::from_stored).collect::<Option<_>>();
+        let profiles =
+            profiles.ok_or_else(|| snapshot.inconsistent("a profile is out of range"))?;
+
+        let (file, copy) = (store.read(manifest.lexicon.as_ref()).await?, manifest.clone());
+        let lexicon = off_reactor(move || Lexicon::new(file, &copy)).await;
+        let lexicon = lexicon.map_err(|cause| snapshot.inconsistent(cause))?;
+
+        let mut users = Users::default();
+        for file in &manifest.users {
+            let file = store.read(Some(file)).await?;
+            let appended = off_reactor(move || users.append(file).map(|()| users)).await;
+            users = appended.map_err(|cause| snapshot.inconsistent(cause))?;
+        }
+
+        let time =
+            std::array::from_fn(|hour| manifest.partitions.iter().map(|p| p.time[hour]).collect());
+        Ok(Self {
+            id: snapshot.id.to_string(),
+            snapshot,
+            profiles,
+            summaries,
+            time,
+            lexicon,
+            users,
+        })
+    }
+
+    pub(crate) fn partitions(&self) -> &[stored::PartitionEntry] {
+        &self.snapshot.manifest.partitions
+    }
+
+    pub(crate) fn cell_name(&self, partition: u32) -> String {
+        cell_name(self.partitions()[partition as usize].cell)
+    }
+}
+
+fn summary(entry: &stored::PartitionEntry, most_checkins: u32) -> Option<Summary> {
+    let sound = entry.time.len() == HOURS
+        && entry.time.iter().chain([&entry.diversity]).all(|part| (0.0..=1.0).contains(part))
+        && entry.reach_m >= 0.0
+        && entry.most_checkins <= most_checkins;
+    let centre = Point::try_from(entry.centre?).ok()?.unit();
+    sound.then(|| Summary {
+        ball: Ball { centre, reach_m: entry.reach_m },
+        diversity: entry.diversity,
+        popularity: score::popularity(entry.most_checkins, most_checkins),
+    })
+}

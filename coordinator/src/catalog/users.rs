@@ -1,0 +1,81 @@
+//! The user layer, as far as queries need it.
+
+use netr_common::{
+    query::Neighbour,
+    runs::Runs,
+    score::{NEIGHBOUR_WEIGHT_ONE, neighbour_share},
+};
+use netr_proto::store::v1 as stored;
+
+use super::names::Names;
+
+/// The users of one file.
+struct Chunk {
+    first_user: u32,
+    /// Each neighbour and their weight.
+    neighbours: Runs<[u32; 2]>,
+    social_peaks: Vec<f32>,
+    visited: Runs<u32>,
+}
+
+#[derive(Default)]
+pub(crate) struct Users {
+    ids: Names,
+    chunks: Vec<Chunk>,
+    count: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct User<'a> {
+    pub number: Option<u32>,
+    /// Those with a weight above 0.
+    pub neighbours: Vec<Neighbour>,
+    pub social_peak: f64,
+    /// The partitions where the user has a check-in, ascending.
+    pub visited: &'a [u32],
+}
+
+impl Users {
+    pub(super) fn append(&mut self, file: stored::Users) -> Result<(), String> {
+        let disagree = || "the lists of a file of users do not agree".to_owned();
+        let lengths = [file.neighbour_runs.len(), file.social_peaks.len(), file.visited_runs.len()];
+        let sound = lengths == [file.ids.len(); 3]
+            && file.neighbours.len() == file.neighbour_weights.len()
+            && file.neighbour_weights.iter().all(|&weight| weight <= NEIGHBOUR_WEIGHT_ONE)
+            && file.social_peaks.iter().all(|peak| (0.0..=1.0).contains(peak));
+        if !sound {
+            return Err(disagree());
+        }
+        let neighbours = file.neighbours.iter().zip(&file.neighbour_weights).map(|(&n, &w)| [n, w]);
+        self.chunks.push(Chunk {
+            first_user: self.count,
+            neighbours: Runs::from_lengths(&file.neighbour_runs, neighbours.collect())
+                .ok_or_else(disagree)?,
+            social_peaks: file.social_peaks,
+            visited: Runs::from_lengths(&file.visited_runs, file.visited_partitions)
+                .ok_or_else(disagree)?,
+        });
+        self.ids.extend(&file.ids);
+        self.count += file.ids.len() as u32;
+        Ok(())
+    }
+
+    /// An unknown id gives a user with no number, no neighbours and no visits.
+    pub(crate) fn find(&self, id: &str) -> User<'_> {
+        let Some(number) = self.ids.find(id) else { return User::default() };
+        let chunk =
+            &self.chunks[self.chunks.partition_point(|chunk| chunk.first_user <= number) - 1];
+        let at = (number - chunk.first_user) as usize;
+        let all = &chunk.neighbours[at];
+        let social_peak = f64::from(chunk.social_peaks[at]);
+        let mut neighbours = Vec::with_capacity(all.len());
+        let counted = all.iter().filter(|&&[_, weight]| weight > 0 && social_peak > 0.0);
+        neighbours.extend(
+            counted.map(|&[user, weight]| Neighbour {
+                user,
+                share: neighbour_share(weight, all.len()),
+            }),
+        );
+        User { number: Some(number), neighbours, social_peak, visited: &chunk.visited[at] }
+    }
+}

@@ -1,0 +1,164 @@
+//! What the placer knows of one shard, and the task that keeps asking it.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
+
+use netr_proto::shard::v1::{HoldRequest, HoldResponse, Refusal, Want};
+use tokio::sync::{mpsc, watch};
+use tokio_util::task::AbortOnDropHandle;
+use tonic::Status;
+
+use super::routing::{Peer, Standing};
+
+/// Between `Hold` calls when nothing is changing.
+const HEARTBEAT: Duration = Duration::from_millis(500);
+
+/// Between `Hold` calls while the shard is loading or down.
+const EAGER_HEARTBEAT: Duration = Duration::from_millis(25);
+
+/// A shard that takes longer over a `Hold` is down.
+const HOLD_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// A shard's address, and how its `Hold` went.
+pub(super) type Report = (String, Result<HoldResponse, Status>);
+
+#[derive(Default, PartialEq)]
+struct Holding {
+    loaded: BTreeSet<u32>,
+    refusals: BTreeMap<u32, Refusal>,
+}
+
+pub(super) struct Member {
+    pub peer: Arc<Peer>,
+    /// Discovery still lists it.
+    pub listed: bool,
+    /// `None` until its first `Hold` has ended, and then why the last one failed, if it did.
+    pub contact: Option<Result<(), String>>,
+    pub draining: bool,
+    pub memory_bytes: u64,
+    pub memory_budget_bytes: u64,
+    /// By snapshot, as of its last answer.
+    holdings: BTreeMap<String, Holding>,
+    wants: watch::Sender<Vec<Want>>,
+    _heartbeat: AbortOnDropHandle<()>,
+}
+
+impl Member {
+    pub(super) fn new(peer: Peer, reports: mpsc::Sender<Report>) -> Self {
+        let peer = Arc::new(peer);
+        let (wants, wanted) = watch::channel(Vec::new());
+        Self {
+            _heartbeat: AbortOnDropHandle::new(tokio::spawn(heartbeat(
+                Arc::clone(&peer),
+                wanted,
+                reports,
+            ))),
+            peer,
+            listed: true,
+            contact: None,
+            draining: false,
+            memory_bytes: 0,
+            memory_budget_bytes: 0,
+            holdings: BTreeMap::new(),
+            wants,
+        }
+    }
+
+    /// Takes in a report, and returns whether it bears on placement.
+    pub(super) fn hear(&mut self, report: Result<HoldResponse, Status>) -> bool {
+        let (shard, was_up) = (&self.peer.address, self.contact.as_ref().map(Result::is_ok));
+        let response = match report {
+            Ok(response) => response,
+            Err(status) => {
+                if was_up != Some(false) {
+                    tracing::warn!(shard, error = status.message(), "shard is down");
+                }
+                self.contact = Some(Err(status.message().to_owned()));
+                return was_up != Some(false);
+            }
+        };
+        if was_up != Some(true) {
+            tracing::info!(shard, "shard is up");
+        }
+        let holdings = response.holdings.into_iter().map(|holding| {
+            let refusals = holding.refusals.into_iter().map(|r| (r.partition, r)).collect();
+            (
+                holding.snapshot_id,
+                Holding { loaded: holding.loaded.into_iter().collect(), refusals },
+            )
+        });
+        let holdings = holdings.collect();
+        let changed =
+            was_up != Some(true) || self.draining != response.draining || self.holdings != holdings;
+        (self.contact, self.draining, self.holdings) = (Some(Ok(())), response.draining, holdings);
+        (self.memory_bytes, self.memory_budget_bytes) =
+            (response.memory_bytes, response.memory_budget_bytes);
+        changed
+    }
+
+    pub(super) fn is_up(&self) -> bool {
+        self.contact == Some(Ok(()))
+    }
+
+    /// Whether partitions may be placed on it.
+    pub(super) fn is_eligible(&self) -> bool {
+        self.is_up() && self.listed && !self.draining
+    }
+
+    pub(super) fn has(&self, snapshot_id: &str, partition: u32) -> bool {
+        self.holdings.get(snapshot_id).is_some_and(|holding| holding.loaded.contains(&partition))
+    }
+
+    pub(super) fn refusal(&self, snapshot_id: &str, partition: u32) -> Option<&Refusal> {
+        self.holdings.get(snapshot_id)?.refusals.get(&partition)
+    }
+
+    pub(super) fn want(&self, wants: Vec<Want>) {
+        self.wants.send_if_modified(|old| std::mem::replace(old, wants) != *old);
+    }
+
+    pub(super) fn is_wanted(&self) -> bool {
+        !self.wants.borrow().is_empty()
+    }
+}
+
+async fn heartbeat(
+    peer: Arc<Peer>,
+    mut wanted: watch::Receiver<Vec<Want>>,
+    reports: mpsc::Sender<Report>,
+) {
+    let mut pause = EAGER_HEARTBEAT;
+    loop {
+        let wants = wanted.borrow_and_update().clone();
+        let hold =
+            tokio::time::timeout(HOLD_TIMEOUT, peer.api.hold(HoldRequest { wants: wants.clone() }))
+                .await;
+        let report =
+            hold.unwrap_or_else(|_| Err(Status::deadline_exceeded("it did not answer in time")));
+        peer.set_standing(if report.is_ok() { Standing::Up } else { Standing::Down });
+        pause = match &report {
+            Ok(response) if has_all(response, &wants) => HEARTBEAT,
+            // Quick at first, so that a small change is seen at once, and slower the longer it takes.
+            _ => pause.mul_f32(1.2).min(HEARTBEAT),
+        };
+        if reports.send((peer.address.clone(), report)).await.is_err() {
+            return;
+        }
+        if let Ok(Ok(())) = tokio::time::timeout(pause, wanted.changed()).await {
+            pause = EAGER_HEARTBEAT;
+        }
+    }
+}
+
+fn has_all(response: &HoldResponse, wants: &[Want]) -> bool {
+    wants.iter().all(|want| {
+        let holding =
+            response.holdings.iter().find(|holding| holding.snapshot_id == want.snapshot_id);
+        holding.is_some_and(|holding| {
+            want.partitions.iter().all(|p| holding.loaded.binary_search(p).is_ok())
+        })
+    })
+}

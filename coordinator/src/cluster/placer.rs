@@ -1,0 +1,177 @@
+//! The control loop: keeps shards loading what they should have, and publishes the routing table.
+//!
+//! A snapshot is first `incoming`: shards load it while queries still go to the one that is
+//! `serving`. When its partitions are all in place it becomes `serving`, in one swap of the routing
+//! table. If shards find it unreadable it is dropped, and the watcher is told.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::Instant,
+};
+
+use super::{
+    Shared,
+    discovery::Discovery,
+    layout::Layout,
+    member::{Member, Report},
+    routing::{Peer, Routing},
+};
+use crate::catalog::Catalog;
+
+const RESOLVE_INTERVAL: Duration = Duration::from_secs(1);
+
+/// How long a snapshot that can be served waits for its remaining replicas.
+const REPLICA_PATIENCE: Duration = Duration::from_secs(30);
+
+/// A snapshot to move to, and where to say how that ended.
+pub(super) struct Offer {
+    pub catalog: Arc<Catalog>,
+    pub verdict: oneshot::Sender<Result<(), String>>,
+}
+
+struct Incoming {
+    offer: Offer,
+    covered_since: Option<Instant>,
+}
+
+pub(super) struct Placer {
+    shared: Arc<Shared>,
+    discovery: Arc<dyn Discovery>,
+    replicas: usize,
+    members: BTreeMap<String, Member>,
+    serving: Option<Arc<Catalog>>,
+    incoming: Option<Incoming>,
+}
+
+impl Placer {
+    pub(super) fn new(shared: Arc<Shared>, discovery: Arc<dyn Discovery>, replicas: usize) -> Self {
+        Self {
+            shared,
+            discovery,
+            replicas,
+            members: BTreeMap::new(),
+            serving: None,
+            incoming: None,
+        }
+    }
+
+    pub(super) async fn run(mut self, mut offers: mpsc::Receiver<Offer>) {
+        let (report_to, mut reports) = mpsc::channel::<Report>(256);
+        let (list_to, mut lists) = mpsc::channel(1);
+        let resolving = resolve_forever(Arc::clone(&self.discovery), list_to);
+        tokio::pin!(resolving);
+        loop {
+            let changed = tokio::select! {
+                () = &mut resolving => return,
+                Some(addresses) = lists.recv() => self.relist(&addresses, &report_to) || self.incoming.is_some(),
+                Some((address, report)) = reports.recv() => {
+                    self.members.get_mut(&address).is_some_and(|member| member.hear(report))
+                }
+                Some(offer) = offers.recv() => {
+                    self.incoming = Some(Incoming { offer, covered_since: None });
+                    true
+                }
+            };
+            // At the start, placing on the first shard to answer would have it load everything.
+            let is_starting =
+                self.serving.is_none() && self.members.values().any(|m| m.contact.is_none());
+            if changed && !is_starting {
+                self.reconcile();
+            }
+        }
+    }
+
+    /// Takes in the addresses that discovery found, and returns whether any came or went.
+    fn relist(&mut self, addresses: &[String], reports: &mpsc::Sender<Report>) -> bool {
+        let mut changed = false;
+        for address in addresses {
+            if self.members.contains_key(address) {
+                continue;
+            }
+            match self.discovery.connect(address) {
+                Ok(api) => {
+                    let member = Member::new(Peer::new(address.clone(), api), reports.clone());
+                    self.members.insert(address.clone(), member);
+                }
+                Err(error) => {
+                    tracing::error!(shard = address, %error, "cannot use a shard's address")
+                }
+            }
+        }
+        // One that has left the list is still used for as long as it answers and is needed.
+        self.members.retain(|address, member| {
+            let listed = addresses.contains(address);
+            let keep = listed || (member.is_up() && member.is_wanted());
+            changed |= std::mem::replace(&mut member.listed, listed) != listed || !keep;
+            keep
+        });
+        changed
+    }
+
+    fn reconcile(&mut self) {
+        let members: Vec<&Member> = self.members.values().collect();
+        let mut layouts = Vec::new();
+        let mut switched = None;
+        if let Some(mut incoming) = self.incoming.take() {
+            let catalog = Arc::clone(&incoming.offer.catalog);
+            let layout = Layout::new(&catalog, &members, self.replicas);
+            let covered_since = incoming.covered_since.unwrap_or_else(Instant::now);
+            incoming.covered_since = Some(covered_since).filter(|_| layout.uncovered == 0);
+            if let Some(cause) = layout.unreadable {
+                let _ = incoming.offer.verdict.send(Err(cause));
+            } else if layout.uncovered == 0
+                && (layout.loading == 0 || covered_since.elapsed() > REPLICA_PATIENCE)
+            {
+                self.serving = Some(catalog);
+                switched = Some(incoming.offer.verdict);
+            } else {
+                self.incoming = Some(incoming);
+                layouts.push((catalog, layout));
+            }
+        }
+
+        if let Some(catalog) = &self.serving {
+            let layout = Layout::new(catalog, &members, self.replicas);
+            self.shared.routing.store(Some(Arc::new(Routing {
+                catalog: Arc::clone(catalog),
+                peers: members.iter().map(|member| Arc::clone(&member.peer)).collect(),
+                holders: layout.holders.clone(),
+            })));
+            // With some partitions lost, many queries can still be answered exactly. Leaving the
+            // balancer, as every coordinator would at once, would fail those too.
+            let ready = layout.uncovered == 0 || layout.uncovered < layout.holders.len();
+            self.shared.ready.send_if_modified(|old| std::mem::replace(old, ready) != ready);
+            layouts.insert(0, (Arc::clone(catalog), layout));
+        }
+        for (position, member) in members.iter().enumerate() {
+            member.want(
+                layouts
+                    .iter()
+                    .filter_map(|(catalog, layout)| layout.want(catalog, position))
+                    .collect(),
+            );
+        }
+        if let Some(verdict) = switched {
+            let _ = verdict.send(Ok(()));
+        }
+    }
+}
+
+/// A failed look-up changes nothing: the shards that were there are still asked directly.
+async fn resolve_forever(discovery: Arc<dyn Discovery>, lists: mpsc::Sender<Vec<String>>) {
+    let (mut known, mut failing) = (Vec::new(), false);
+    loop {
+        let resolved = discovery.resolve().await;
+        if let Some(error) = resolved.as_ref().err().filter(|_| !failing) {
+            tracing::warn!(%error, "cannot resolve the shards' name");
+        }
+        failing = resolved.is_err();
+        known = resolved.unwrap_or(known);
+        if lists.send(known.clone()).await.is_err() {
+            return;
+        }
+        tokio::time::sleep(RESOLVE_INTERVAL).await;
+    }
+}

@@ -1,0 +1,106 @@
+//! Watches the store, and offers the placer the newest snapshot that has not been refused.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use netr_common::snapshot::{Listed, Store, StoreError};
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::Instant,
+};
+
+use super::{Shared, placer::Offer};
+use crate::catalog::Catalog;
+
+/// A refused snapshot is tried again after this, in case its files have been restored.
+const RETRY_REFUSED_AFTER: Duration = Duration::from_secs(300);
+
+/// Between looks at the store while there is nothing to serve.
+const STARTING_INTERVAL: Duration = Duration::from_millis(250);
+
+pub(super) struct Watcher {
+    shared: Arc<Shared>,
+    store: Store,
+    offers: mpsc::Sender<Offer>,
+    serving: Option<Listed>,
+    offered: Option<(Listed, oneshot::Receiver<Result<(), String>>)>,
+    refused: HashMap<Listed, Instant>,
+    /// The last trouble logged, so that one that lasts is logged once.
+    trouble: Option<String>,
+}
+
+impl Watcher {
+    pub(super) fn new(shared: Arc<Shared>, store: Store, offers: mpsc::Sender<Offer>) -> Self {
+        Self {
+            shared,
+            store,
+            offers,
+            serving: None,
+            offered: None,
+            refused: HashMap::new(),
+            trouble: None,
+        }
+    }
+
+    pub(super) async fn run(mut self, interval: Duration) {
+        loop {
+            let trouble = self.look().await.err().map(|error| error.to_string());
+            if let Some(error) = trouble.as_ref().filter(|_| self.trouble.is_none()) {
+                tracing::warn!(error, "cannot look for a new snapshot");
+            }
+            self.trouble = trouble;
+
+            let pause =
+                if self.serving.is_some() { interval } else { interval.min(STARTING_INTERVAL) };
+            let Some((listed, mut verdict)) = self.offered.take() else {
+                tokio::time::sleep(pause).await;
+                continue;
+            };
+            match tokio::time::timeout(pause, &mut verdict).await {
+                Err(_) => self.offered = Some((listed, verdict)),
+                Ok(Ok(Ok(()))) => {
+                    tracing::info!(snapshot = listed.number, "serving a new snapshot");
+                    self.serving = Some(listed);
+                }
+                Ok(Ok(Err(cause))) => self.refuse(listed, cause),
+                Ok(Err(_)) => return,
+            }
+        }
+    }
+
+    async fn look(&mut self) -> Result<(), StoreError> {
+        self.refused.retain(|_, at| at.elapsed() < RETRY_REFUSED_AFTER);
+        let listing = self.store.listing().await?;
+        if listing.is_empty() {
+            return Err(StoreError::Empty(self.store.to_string()));
+        }
+        for listed in listing.into_iter().rev() {
+            let is_offered = self.offered.as_ref().is_some_and(|(offered, _)| *offered == listed);
+            if is_offered || (self.serving == Some(listed) && self.offered.is_none()) {
+                break;
+            }
+            if self.refused.contains_key(&listed) {
+                continue;
+            }
+            let catalog = async {
+                Catalog::load(&self.store, self.store.snapshot(listed.number).await?).await
+            };
+            match catalog.await {
+                Ok(catalog) => {
+                    let (verdict, heard) = oneshot::channel();
+                    let _ = self.offers.send(Offer { catalog: Arc::new(catalog), verdict }).await;
+                    self.offered = Some((listed, heard));
+                    break;
+                }
+                Err(error) if error.is_unreadable() => self.refuse(listed, error.to_string()),
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    fn refuse(&mut self, listed: Listed, cause: String) {
+        tracing::error!(snapshot = listed.number, cause, "refusing a snapshot");
+        self.refused.insert(listed, Instant::now());
+        self.shared.refusal.send_replace(Some((listed.number, cause)));
+    }
+}

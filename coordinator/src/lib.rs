@@ -1,0 +1,26 @@
+//! A coordinator: validates a request, plans it against one snapshot, and merges shards' streams.
+//!
+//! A request flows `validate` → `plan` → `merge`. Apart from that, `cluster` finds shards and
+//! snapshots, places partitions, and publishes the routing table that `merge` reads.
+//!
+//! This crate is internal to the `netr` binary, and its items may change in any release.
+#![doc(hidden)]
+
+mod catalog;
+mod cluster;
+mod coordinator;
+mod error;
+mod merge;
+mod plan;
+mod service;
+mod validate;
+
+pub use self::{
+    catalog::Catalog,
+    cluster::{Discovery, InProcess, Network, ShardList},
+    coordinator::{Coordinator, CoordinatorOptions},
+    error::SearchError,
+    merge::Fanout,
+    plan::Plan,
+    service::serve,
+};

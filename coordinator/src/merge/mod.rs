@@ -1,0 +1,317 @@
+//! Asks shards, merges their streams, and stops as soon as the answer is certain.
+//!
+//! The state is one bound per partition: no match of that partition that has not been received
+//! scores more. It starts at the summary's and falls with every batch from any shard that searches
+//! the partition. A partition is *open* while its bound reaches the k-th score, and the answer is
+//! exact once none is. Early termination, failover and hedging all follow from keeping each open
+//! partition, and only those, on some shard.
+
+mod budget;
+mod leg;
+mod top_k;
+
+use std::{future::poll_fn, task::Poll, time::Duration};
+
+use netr_proto::{
+    shard::v1::{More, SearchResponse, Start},
+    v1::{Hit, SearchStats},
+};
+use tokio::time::Instant;
+use tonic::{Code, Status};
+
+pub(crate) use self::budget::RetryBudget;
+use self::{
+    leg::{Leg, State},
+    top_k::TopK,
+};
+use crate::{
+    cluster::{Routing, Standing},
+    error::SearchError,
+    plan::Plan,
+};
+
+/// Fewer hits than this are not worth a round trip of their own.
+const LEAST_CREDIT: usize = 16;
+
+/// The order in which shards are asked. `docs/performance.md` compares them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fanout {
+    /// All at once, and each for a share of the hits at a time.
+    Broadcast,
+    /// The holder of the most promising partition alone, and then only the shards that can still
+    /// beat what it found.
+    LeaderFirst,
+    /// All at once, each for its own top k, with no early termination. The baseline.
+    Exhaustive,
+}
+
+pub(crate) struct Merge<'a> {
+    pub routing: &'a Routing,
+    pub plan: &'a Plan,
+    pub fanout: Fanout,
+    pub hedge_after: Duration,
+    pub budget: &'a RetryBudget,
+    pub deadline: Instant,
+    pub allow_partial: bool,
+    /// Differs from query to query, to share the work among equally loaded replicas.
+    pub rotation: u32,
+}
+
+pub(crate) struct Merged {
+    pub hits: Vec<Hit>,
+    pub unreachable: Vec<String>,
+    pub stats: SearchStats,
+}
+
+/// One candidate partition.
+struct Part {
+    partition: u32,
+    /// Negative infinity once nothing more is needed from it.
+    bound: f64,
+    /// The holders that have been asked.
+    asked: Vec<u32>,
+}
+
+struct Progress<'a> {
+    merge: &'a Merge<'a>,
+    /// Most promising first.
+    parts: Vec<Part>,
+    legs: Vec<Leg<'a>>,
+    top: TopK,
+    last_failure: Option<(&'a str, Status)>,
+}
+
+impl Merge<'_> {
+    pub(crate) async fn run(&self) -> Result<Merged, SearchError> {
+        self.budget.earn();
+        let parts = self.plan.candidates.iter().map(|c| Part {
+            partition: c.partition,
+            bound: c.bound,
+            asked: Vec::new(),
+        });
+        let mut parts: Vec<Part> = parts.collect();
+        parts.sort_unstable_by(|a, b| b.bound.total_cmp(&a.bound));
+        let top = TopK::new(self.plan.k);
+        let mut progress =
+            Progress { merge: self, parts, legs: Vec::new(), top, last_failure: None };
+
+        // A partial answer is of use only if it gets back before the caller's own deadline.
+        let allowed = self.deadline.saturating_duration_since(Instant::now());
+        let give_up = self.deadline - if self.allow_partial { allowed / 5 } else { Duration::ZERO };
+        let timer = tokio::time::sleep_until(give_up.min(Instant::now() + self.hedge_after));
+        tokio::pin!(timer);
+
+        progress.steer()?;
+        while progress.legs.iter().any(Leg::is_working) {
+            tokio::select! {
+                biased;
+                (leg, batch) = next_batch(&mut progress.legs) => progress.receive(leg, batch)?,
+                () = &mut timer => {
+                    let now = Instant::now();
+                    if now >= give_up {
+                        if self.allow_partial && !progress.legs.is_empty() && !allowed.is_zero() {
+                            break;
+                        }
+                        return Err(SearchError::DeadlineExceeded);
+                    }
+                    progress.hedge(now);
+                    timer.as_mut().reset(give_up.min(now + self.hedge_after));
+                }
+            }
+            progress.steer()?;
+        }
+        progress.finish()
+    }
+}
+
+async fn next_batch(legs: &mut [Leg<'_>]) -> (usize, Result<SearchResponse, Status>) {
+    poll_fn(|context| {
+        let mut polled =
+            legs.iter_mut().enumerate().map(|(at, leg)| leg.poll(context).map(|batch| (at, batch)));
+        polled.find(Poll::is_ready).unwrap_or(Poll::Pending)
+    })
+    .await
+}
+
+impl<'a> Progress<'a> {
+    fn floor(&self) -> f64 {
+        if self.merge.fanout == Fanout::Exhaustive { 0.0 } else { self.top.floor() }
+    }
+
+    /// Cancels the legs that can no longer matter, and starts or resumes those that are needed.
+    fn steer(&mut self) -> Result<(), SearchError> {
+        let floor = self.floor();
+        let mut needed: Vec<bool> = self.parts.iter().map(|part| part.bound >= floor).collect();
+        for leg in &mut self.legs {
+            if !leg.parts.iter().any(|&part| needed[part]) {
+                leg.close();
+            }
+        }
+        for leg in self.legs.iter().filter(|leg| leg.is_relied_on()) {
+            leg.parts.iter().for_each(|&part| needed[part] = false);
+        }
+
+        let is_awaited = |leg: &Leg<'_>| leg.is_working() && !leg.hedged;
+        let leader_first = self.merge.fanout == Fanout::LeaderFirst;
+        if !(leader_first && self.legs.len() == 1 && is_awaited(&self.legs[0])) {
+            let mut groups = self.route(&needed);
+            let credit = self.first_credit(groups.len().max(self.legs.len()));
+            if leader_first && self.legs.is_empty() {
+                groups.truncate(1);
+            }
+            if !groups.is_empty() && Instant::now() >= self.merge.deadline {
+                return Err(SearchError::DeadlineExceeded);
+            }
+            groups.into_iter().for_each(|(holder, parts)| self.ask(holder, parts, credit));
+        }
+
+        // Credit waits for the round to end: each batch may raise the floor and spare the others.
+        if !self.legs.iter().any(is_awaited) {
+            // A leg that another looks set to shut out waits a round more.
+            let outlook =
+                self.legs.iter().filter_map(|leg| leg.outlook(&self.top)).fold(0.0, f64::max);
+            for leg in &mut self.legs {
+                if let State::Paused { bound } = leg.state
+                    && bound >= outlook
+                {
+                    let credit = (leg.credit * 2).min(self.top.room_under(bound) as u32).max(1);
+                    leg.resume(More { credit, floor });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Groups the needed partitions by a holder that has not been asked for them. It takes healthy
+    /// holders first, then those already chosen, which saves calls, and then the least loaded.
+    fn route(&self, needed: &[bool]) -> Vec<(u32, Vec<usize>)> {
+        let Routing { peers, holders, .. } = self.merge.routing;
+        let mut groups: Vec<(u32, Vec<usize>)> = Vec::new();
+        for (at, part) in self.parts.iter().enumerate().filter(|&(at, _)| needed[at]) {
+            let group_of = |holder: u32| groups.iter().position(|group| group.0 == holder);
+            let untried = holders[part.partition as usize]
+                .iter()
+                .filter(|holder| !part.asked.contains(holder));
+            let best = untried.min_by_key(|&&holder| {
+                let peer = &peers[holder as usize];
+                let turn = (holder ^ self.merge.rotation)
+                    .wrapping_mul(0x9E37_79B9)
+                    .rotate_left(16)
+                    .wrapping_mul(0x85EB_CA6B);
+                (peer.standing(), group_of(holder).unwrap_or(usize::MAX), peer.in_flight(), turn)
+            });
+            match best.map(|&holder| (holder, group_of(holder))) {
+                Some((_, Some(group))) => groups[group].1.push(at),
+                Some((holder, None)) => groups.push((holder, vec![at])),
+                None => {}
+            }
+        }
+        groups
+    }
+
+    fn first_credit(&self, legs: usize) -> u32 {
+        let k = self.merge.plan.k;
+        let share =
+            if self.merge.fanout == Fanout::Exhaustive { k } else { k.div_ceil(legs.max(1)) };
+        share.max(LEAST_CREDIT).min(k) as u32
+    }
+
+    fn ask(&mut self, holder: u32, parts: Vec<usize>, credit: u32) {
+        let Merge { routing, plan, deadline, .. } = *self.merge;
+        parts.iter().for_each(|&part| self.parts[part].asked.push(holder));
+        let start = Start {
+            snapshot_id: routing.catalog.id.clone(),
+            query: Some(plan.query.to_wire()),
+            partitions: parts.iter().map(|&part| self.parts[part].partition).collect(),
+            bounds: parts.iter().map(|&part| self.parts[part].bound).collect(),
+            limit: plan.k as u32,
+            credit,
+            floor: self.floor(),
+        };
+        self.legs.push(Leg::open(&routing.peers[holder as usize], holder, parts, start, deadline));
+    }
+
+    fn receive(
+        &mut self,
+        leg: usize,
+        batch: Result<SearchResponse, Status>,
+    ) -> Result<(), SearchError> {
+        let leg = &mut self.legs[leg];
+        let batch = match batch {
+            Ok(batch) => batch,
+            Err(_) if Instant::now() >= self.merge.deadline => {
+                return Err(SearchError::DeadlineExceeded);
+            }
+            Err(status) => {
+                leg.close();
+                leg.peer.suspect();
+                // Moving work off a failed shard is free. Moving it off a busy one spreads overload.
+                if status.code() == Code::ResourceExhausted && !self.merge.budget.try_spend() {
+                    return Err(SearchError::Overloaded);
+                }
+                self.last_failure = Some((&leg.peer.address, status));
+                return Ok(());
+            }
+        };
+        let bound = leg.pause_after(&batch);
+        for &part in &leg.parts {
+            self.parts[part].bound = self.parts[part].bound.min(bound);
+        }
+        self.top.extend(batch.hits);
+        Ok(())
+    }
+
+    /// Gives up on slow shards that are known to be down, and doubles up on the other slow ones.
+    fn hedge(&mut self, now: Instant) {
+        let holders = &self.merge.routing.holders;
+        for leg in &mut self.legs {
+            if !matches!(leg.state, State::Working { since } if now >= since + self.merge.hedge_after / 2)
+            {
+                continue;
+            }
+            leg.peer.suspect();
+            let has_stand_in = |&part: &usize| {
+                let Part { partition, asked, .. } = &self.parts[part];
+                holders[*partition as usize].len() > asked.len()
+            };
+            if leg.peer.standing() == Standing::Down {
+                leg.close();
+                self.last_failure =
+                    Some((&leg.peer.address, Status::unavailable("it does not answer")));
+            } else if !leg.hedged && leg.parts.iter().any(has_stand_in) {
+                leg.hedged = self.merge.budget.try_spend();
+            }
+        }
+    }
+
+    fn finish(self) -> Result<Merged, SearchError> {
+        let floor = self.top.floor();
+        let open = self.parts.iter().filter(|part| part.bound >= floor);
+        let mut unreachable: Vec<String> =
+            open.map(|part| self.merge.routing.catalog.cell_name(part.partition)).collect();
+        unreachable.sort_unstable();
+        if !unreachable.is_empty() && !self.merge.allow_partial {
+            let cause = match self.last_failure {
+                Some((_, status)) if status.code() == Code::ResourceExhausted => {
+                    return Err(SearchError::Overloaded);
+                }
+                Some((shard, status)) => format!("shard {shard}: {}", status.message()),
+                None => "no shard has them loaded".to_owned(),
+            };
+            return Err(SearchError::Unreachable { cells: unreachable, cause });
+        }
+        let mut shards: Vec<u32> = self.legs.iter().map(|leg| leg.holder).collect();
+        shards.sort_unstable();
+        shards.dedup();
+        let total =
+            |count: fn(&Leg<'_>) -> u32| self.legs.iter().map(count).fold(0, u32::saturating_add);
+        let stats = SearchStats {
+            took_us: 0,
+            nodes_visited: total(|leg| leg.nodes_visited),
+            places_scored: total(|leg| leg.places_scored),
+            shards_asked: shards.len() as u32,
+            hits_received: total(|leg| leg.hits_received),
+        };
+        Ok(Merged { hits: self.top.into_hits(), unreachable, stats })
+    }
+}

@@ -1,0 +1,124 @@
+//! From a request as it came to one that is known to make sense.
+
+use jiff::Timestamp;
+use netr_common::{
+    clock::Hour,
+    geo::{Point, PointError},
+    score::{Profile, Weights, WeightsError},
+    words::{Token, tokens},
+};
+use netr_proto::v1::{Match, SearchRequest, search_request::When};
+
+use crate::error::SearchError;
+
+const DEFAULT_K: i32 = 10;
+const MAX_K: i32 = 1_000;
+const DEFAULT_RADIUS_M: f64 = 12_000.0;
+const MAX_QUERY_BYTES: usize = 1_024;
+const MAX_QUERY_WORDS: usize = 32;
+
+pub(crate) struct Valid<'a> {
+    pub user_id: &'a str,
+    pub location: Point,
+    /// `None` for an empty query, which matches every place.
+    pub tokens: Option<Vec<Token>>,
+    pub radius_m: f64,
+    pub hour: Hour,
+    pub k: usize,
+    pub match_any: bool,
+    pub profile: &'a Profile,
+    pub weights: Weights,
+    pub active_only: bool,
+}
+
+pub(crate) fn validate<'a>(
+    request: &'a SearchRequest,
+    profiles: &'a [Profile],
+) -> Result<Valid<'a>, SearchError> {
+    let location = location(request)?;
+    let radius_m = request.radius_m.unwrap_or(DEFAULT_RADIUS_M);
+    if !(radius_m.is_finite() && radius_m > 0.0) {
+        let problem = format!("must be a finite number of metres above 0, not {radius_m}");
+        return Err(SearchError::invalid("radius_m", problem));
+    }
+    let k = request.k.unwrap_or(DEFAULT_K);
+    if !(1..=MAX_K).contains(&k) {
+        return Err(SearchError::invalid("k", format!("must be from 1 to {MAX_K}, not {k}")));
+    }
+    let match_mode = Match::try_from(request.r#match)
+        .map_err(|_| SearchError::invalid("match", "must be MATCH_ALL or MATCH_ANY"))?;
+    if !request.page_token.is_empty() {
+        return Err(SearchError::invalid("page_token", "it was not issued by this server"));
+    }
+    let profile = profile(&request.profile, profiles)?;
+    Ok(Valid {
+        user_id: &request.user_id,
+        location,
+        tokens: words(&request.query)?,
+        radius_m,
+        hour: hour(request.when, location)?,
+        k: k as usize,
+        match_any: match_mode == Match::Any,
+        profile,
+        weights: request.weights.map_or(Ok(profile.weights), weights)?,
+        active_only: request.active_only.unwrap_or(profile.active_only),
+    })
+}
+
+fn location(request: &SearchRequest) -> Result<Point, SearchError> {
+    let location =
+        request.location.ok_or_else(|| SearchError::invalid("location", "it is required"))?;
+    Point::try_from(location).map_err(|error| match error {
+        PointError::Latitude(_) => SearchError::invalid("location.lat", error),
+        PointError::Longitude(_) => SearchError::invalid("location.lon", error),
+    })
+}
+
+fn words(query: &str) -> Result<Option<Vec<Token>>, SearchError> {
+    let too_long = |count: usize, unit: &str, limit: usize| {
+        SearchError::invalid("query", format!("it has {count} {unit}, and the limit is {limit}"))
+    };
+    if query.len() > MAX_QUERY_BYTES {
+        return Err(too_long(query.len(), "bytes", MAX_QUERY_BYTES));
+    }
+    let tokens = tokens(query);
+    if tokens.len() > MAX_QUERY_WORDS {
+        return Err(too_long(tokens.len(), "words", MAX_QUERY_WORDS));
+    }
+    Ok((!query.is_empty()).then_some(tokens))
+}
+
+fn hour(when: Option<When>, location: Point) -> Result<Hour, SearchError> {
+    match when {
+        None => Ok(Hour::at(location, Timestamp::now())),
+        Some(When::LocalHour(hour)) => Hour::new(hour.into()).ok_or_else(|| {
+            SearchError::invalid("local_hour", format!("must be from 0 to 23, not {hour}"))
+        }),
+        Some(When::Time(time)) => Timestamp::from_second(time.seconds)
+            .ok()
+            .filter(|_| time.seconds >= -62_135_596_800 && (0..1_000_000_000).contains(&time.nanos))
+            .map(|instant| Hour::at(location, instant))
+            .ok_or_else(|| {
+                SearchError::invalid("time", "must be an instant in the years 1 to 9999")
+            }),
+    }
+}
+
+fn profile<'a>(name: &str, profiles: &'a [Profile]) -> Result<&'a Profile, SearchError> {
+    let name = if name.is_empty() { Profile::DEFAULT } else { name };
+    profiles.iter().find(|profile| profile.name == name).ok_or_else(|| {
+        let known: Vec<&str> = profiles.iter().map(|profile| profile.name.as_str()).collect();
+        // The error travels in a header, which has no room for a name of any length.
+        let name: String = name.chars().take(40).collect();
+        SearchError::invalid("profile", format!("{name:?} is not one of {}", known.join(", ")))
+    })
+}
+
+fn weights(weights: netr_proto::v1::Weights) -> Result<Weights, SearchError> {
+    Weights::scaled(weights.into()).map_err(|error| match error {
+        WeightsError::OutOfRange { part, .. } => {
+            SearchError::invalid(format!("weights.{part}"), error)
+        }
+        WeightsError::AllZero => SearchError::invalid("weights", error),
+    })
+}

@@ -1,0 +1,34 @@
+//! The lexicon file.
+
+use netr_common::runs::Runs;
+use netr_proto::store::v1 as stored;
+
+use super::Derived;
+
+pub(super) fn lexicon(
+    Derived { vocabulary, geography, activity, .. }: &Derived<'_>,
+) -> stored::Lexicon {
+    let places = geography.partitions.iter().flat_map(|partition| &partition.places);
+    let postings = places.flat_map(|&place| {
+        vocabulary.of_place[place as usize]
+            .iter()
+            .map(move |&(word, count)| (word, (place as usize, count)))
+    });
+
+    let mut file = stored::Lexicon { words: vocabulary.words.clone(), ..Default::default() };
+    (file.forms, file.form_words) = vocabulary.forms.iter().cloned().unzip();
+    for postings in Runs::group(vocabulary.words.len(), postings).iter() {
+        let before = file.partitions.len();
+        for together in
+            postings.chunk_by(|a, b| geography.partition_of[a.0] == geography.partition_of[b.0])
+        {
+            file.partitions.push(geography.partition_of[together[0].0]);
+            file.most_counts.extend(together.iter().map(|&(_, count)| count).max());
+            file.most_checkins
+                .extend(together.iter().map(|&(place, _)| activity.checkins[place]).max());
+        }
+        file.places.push(postings.len() as u32);
+        file.partition_runs.push((file.partitions.len() - before) as u32);
+    }
+    file
+}

@@ -1,0 +1,64 @@
+//! The steps of a build, in order.
+
+use netr_common::{
+    snapshot::{Draft, StoreError},
+    words::Language,
+};
+
+use crate::{
+    activity::Activity,
+    assemble::{Derived, assemble},
+    corpus::Corpus,
+    geography::Geography,
+    progress::Progress,
+    user_layer::{ClusterOptions, LearningReport, LineOptions, UserLayer},
+    vocabulary::Vocabulary,
+};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct BuildOptions {
+    pub language: Language,
+    /// The most places in a partition of more than one block.
+    pub partition_size: u32,
+    pub seed: u64,
+    pub clusters: ClusterOptions,
+    pub line: LineOptions,
+    /// Compare all pairs of users, however many there are.
+    pub exact_skyline: bool,
+}
+
+impl Default for BuildOptions {
+    fn default() -> Self {
+        Self {
+            language: Language::default(),
+            partition_size: 4_096,
+            seed: 1,
+            clusters: ClusterOptions::default(),
+            line: LineOptions::default(),
+            exact_skyline: false,
+        }
+    }
+}
+
+/// What a build found that its manifest does not record.
+#[derive(Debug, Clone)]
+pub struct BuildReport {
+    /// `None` if the neighbours were given.
+    pub learning: Option<LearningReport>,
+}
+
+/// Makes a snapshot in memory. Nothing is written until the draft is published.
+pub fn build(
+    mut corpus: Corpus,
+    options: &BuildOptions,
+    progress: &dyn Progress,
+) -> Result<(Draft, BuildReport), StoreError> {
+    progress.stage("Counting words and visits", 0);
+    corpus.canonicalise();
+    let vocabulary = Vocabulary::new(&corpus.places, options.language);
+    let geography = Geography::new(&corpus.places, options.partition_size as usize);
+    let activity = Activity::new(&corpus, &geography.blocks);
+    let (users, learning) = UserLayer::new(&corpus, &geography, &activity, options, progress);
+    let derived = Derived { corpus: &corpus, vocabulary, geography, activity, users };
+    Ok((assemble(&derived, options, progress)?, BuildReport { learning }))
+}

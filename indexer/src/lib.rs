@@ -1,0 +1,27 @@
+//! From input files to a snapshot.
+//!
+//! `input` reads files into a [`Corpus`]. [`build`] derives words, visits, partitions and the user
+//! layer from that, and `assemble` lays them out as a snapshot's files. Every step is a function of
+//! the corpus and the seed alone, whatever the order of the rows or the number of threads.
+//!
+//! This crate is internal to the `netr` binary, and its items may change in any release.
+#![doc(hidden)]
+
+mod activity;
+mod assemble;
+mod build;
+mod corpus;
+mod geography;
+mod input;
+mod progress;
+pub mod synthetic;
+mod user_layer;
+mod vocabulary;
+
+pub use self::{
+    build::{BuildOptions, BuildReport, build},
+    corpus::{CheckIn, Corpus, LocalTime, Place},
+    input::{InputError, Inputs},
+    progress::{Progress, Silent},
+    user_layer::{ClusterOptions, LearningReport, LineOptions},
+};

@@ -1,0 +1,270 @@
+//! LINE (Tang et al., 2015): vectors in which linked users are close (first order), and so are
+//! users with the same links (second order).
+//!
+//! Each order is trained on one thread from its own seeded generator. Threads that shared one
+//! model would be faster on many cores, but could never give the same vectors twice.
+
+use rand::{Rng, RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use super::alias::AliasTable;
+use crate::progress::Progress;
+
+/// Users drawn as noise against each sampled edge.
+const NEGATIVES: usize = 5;
+const FIRST_RATE: f32 = 0.05;
+
+/// Samples are drawn this many at a time, and their rows fetched together, before any is trained.
+const BATCH: usize = 32;
+
+/// Rows are a whole number of these, which the compiler keeps in vector registers.
+const LANES: usize = 8;
+type Lanes = [f32; LANES];
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct LineOptions {
+    /// The length of each order's half of a vector. It is rounded up to a multiple of 8.
+    pub dimensions: u32,
+    /// Edges sampled for each order, per user.
+    pub samples_per_user: u32,
+}
+
+impl Default for LineOptions {
+    fn default() -> Self {
+        Self { dimensions: 16, samples_per_user: 400 }
+    }
+}
+
+/// An undirected edge.
+pub(super) struct Edge {
+    pub ends: [u32; 2],
+    pub weight: f32,
+}
+
+/// Each user's two halves, each of length 1, end to end. A user with no edge has zeros.
+pub(crate) struct Vectors {
+    length: usize,
+    values: Vec<f32>,
+}
+
+impl Vectors {
+    pub(crate) fn of(&self, user: u32) -> &[f32] {
+        &self.values[user as usize * self.length..][..self.length]
+    }
+
+    pub(super) fn cosine(&self, a: u32, b: u32) -> f64 {
+        let dot = |a: &[f32], b: &[f32]| {
+            a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum::<f64>()
+        };
+        let (a, b) = (self.of(a), self.of(b));
+        netr_common::score::ratio(dot(a, b), (dot(a, a) * dot(b, b)).sqrt())
+    }
+
+    #[cfg(test)]
+    pub(super) fn from_rows<const N: usize>(rows: &[[f32; N]]) -> Self {
+        Self { length: N, values: rows.concat() }
+    }
+}
+
+pub(super) fn embed(
+    users: usize,
+    edges: Vec<Edge>,
+    options: &LineOptions,
+    seed: u64,
+    progress: &dyn Progress,
+) -> Vectors {
+    let width = (options.dimensions as usize).div_ceil(LANES);
+    let length = 2 * width * LANES;
+    let mut vectors = Vectors { length, values: vec![0.0; users * length] };
+    if edges.is_empty() {
+        return vectors;
+    }
+
+    let mut degrees = vec![0.0; users];
+    for edge in &edges {
+        edge.ends.iter().for_each(|&end| degrees[end as usize] += f64::from(edge.weight));
+    }
+    let linked = degrees.iter().filter(|&&degree| degree > 0.0).count();
+    let trainer = Trainer {
+        edge_table: AliasTable::new(edges.iter().map(|edge| edge.weight.into()).collect()),
+        noise_table: AliasTable::new(
+            degrees.iter().map(|&degree| libm::pow(degree, 0.75)).collect(),
+        ),
+        ends: edges.into_iter().map(|edge| edge.ends).collect(),
+        sigmoid: Sigmoid::new(),
+        users,
+        width,
+        batches: (linked * options.samples_per_user as usize).div_ceil(BATCH),
+        progress,
+    };
+    progress.stage("Embedding users (LINE)", 2 * trainer.batches as u64);
+    let (first, second) =
+        rayon::join(|| trainer.train(Order::First, seed), || trainer.train(Order::Second, seed));
+
+    for (user, vector) in
+        vectors.values.chunks_exact_mut(length).enumerate().filter(|&(user, _)| degrees[user] > 0.0)
+    {
+        for (half, model) in vector.chunks_exact_mut(length / 2).zip([&first, &second]) {
+            let row = &model[user * width..][..width];
+            let norm = dot(row, row).sqrt().max(f32::MIN_POSITIVE);
+            half.iter_mut().zip(row.as_flattened()).for_each(|(to, from)| *to = from / norm);
+        }
+    }
+    vectors
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Order {
+    First,
+    Second,
+}
+
+struct Trainer<'a> {
+    ends: Vec<[u32; 2]>,
+    edge_table: AliasTable,
+    noise_table: AliasTable,
+    sigmoid: Sigmoid,
+    users: usize,
+    /// `Lanes` in a row.
+    width: usize,
+    batches: usize,
+    progress: &'a dyn Progress,
+}
+
+impl Trainer<'_> {
+    /// Returns a row for each user. For the second order, their rows as contexts follow.
+    fn train(&self, order: Order, seed: u64) -> Vec<Lanes> {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed.wrapping_mul(2).wrapping_add(order as u64));
+        let (width, spread) = (self.width, 1.0 / (self.width * LANES) as f32);
+        let mut random = |_| (rng.random::<f32>() - 0.5) * spread;
+        let mut model: Vec<Lanes> =
+            (0..self.users * width).map(|_| std::array::from_fn(&mut random)).collect();
+        let contexts = if order == Order::Second { self.users } else { 0 };
+        model.resize((self.users + contexts) * width, [0.0; LANES]);
+
+        let (mut source_row, mut change) = (vec![[0.0; LANES]; width], vec![[0.0; LANES]; width]);
+        for batch in 0..self.batches {
+            let rate = FIRST_RATE * (1.0 - batch as f32 / self.batches as f32).max(1e-4);
+            let samples = self.draw(&mut rng);
+            let rows = samples.iter().flat_map(|(source, targets)| {
+                targets.iter().map(|t| t + contexts).chain([*source])
+            });
+            let touch = |row: usize| {
+                model[row * width][0].to_bits() ^ model[(row + 1) * width - 1][LANES - 1].to_bits()
+            };
+            std::hint::black_box(rows.fold(0, |all, row| all ^ touch(row)));
+
+            for (source, targets) in samples {
+                source_row.copy_from_slice(&model[source * width..][..width]);
+                change.fill([0.0; LANES]);
+                for (nth, target) in targets.into_iter().enumerate() {
+                    if nth > 0 && (target == source || target == targets[0]) {
+                        continue;
+                    }
+                    let target_row = &mut model[(target + contexts) * width..][..width];
+                    let label = if nth == 0 { 1.0 } else { 0.0 };
+                    let step = (label - self.sigmoid.at(dot(&source_row, target_row))) * rate;
+                    add_scaled(&mut change, target_row, step);
+                    add_scaled(target_row, &source_row, step);
+                }
+                add_scaled(&mut model[source * width..][..width], &change, 1.0);
+            }
+            if batch % 1_024 == 1_023 {
+                self.progress.advance(1_024);
+            }
+        }
+        model
+    }
+
+    /// For each sample a source, and its targets: the edge's other end, and then the noise.
+    fn draw(&self, rng: &mut Pcg64Mcg) -> [(usize, [usize; 1 + NEGATIVES]); BATCH] {
+        let edges: [u32; BATCH] = std::array::from_fn(|_| self.edge_table.draw(rng.next_u64()));
+        let directions = rng.next_u64();
+        std::array::from_fn(|sample| {
+            let (ends, flip) =
+                (self.ends[edges[sample] as usize], (directions >> sample & 1) as usize);
+            let target =
+                |nth| if nth == 0 { ends[1 - flip] } else { self.noise_table.draw(rng.next_u64()) };
+            (ends[flip] as usize, std::array::from_fn(target).map(|user| user as usize))
+        })
+    }
+}
+
+/// Sums in a fixed order, so that the result does not depend on the processor.
+#[inline]
+fn dot(a: &[Lanes], b: &[Lanes]) -> f32 {
+    let sums = a
+        .iter()
+        .zip(b)
+        .fold([0.0; LANES], |sums, (a, b)| std::array::from_fn(|i| sums[i] + a[i] * b[i]));
+    let halves: [f32; 4] = std::array::from_fn(|i| sums[i] + sums[i + 4]);
+    (halves[0] + halves[2]) + (halves[1] + halves[3])
+}
+
+#[inline]
+fn add_scaled(to: &mut [Lanes], from: &[Lanes], scale: f32) {
+    for (to, from) in to.iter_mut().zip(from) {
+        *to = std::array::from_fn(|i| to[i] + from[i] * scale);
+    }
+}
+
+/// The logistic function, tabulated from -8 to 8.
+struct Sigmoid(Vec<f32>);
+
+impl Sigmoid {
+    const STEPS: usize = 1_024;
+    const PER_UNIT: f32 = Self::STEPS as f32 / 16.0;
+
+    fn new() -> Self {
+        let at = |step: usize| 1.0 / (1.0 + libm::expf(8.0 - (step as f32 + 0.5) / Self::PER_UNIT));
+        Self((0..Self::STEPS).map(at).collect())
+    }
+
+    #[inline]
+    fn at(&self, x: f32) -> f32 {
+        self.0[(((x + 8.0) * Self::PER_UNIT) as i32).clamp(0, Self::STEPS as i32 - 1) as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::progress::Silent;
+
+    const USERS: u32 = 240;
+    const COMMUNITIES: u32 = 4;
+
+    fn planted() -> Vec<Edge> {
+        let mut rng = Pcg64Mcg::seed_from_u64(5);
+        let pairs = (0..USERS).flat_map(|a| (0..a).map(move |b| [a, b]));
+        let linked = pairs.filter(|[a, b]| {
+            rng.random_bool(if a % COMMUNITIES == b % COMMUNITIES { 0.2 } else { 0.005 })
+        });
+        linked.map(|ends| Edge { ends, weight: 1.0 }).collect()
+    }
+
+    #[test]
+    fn each_order_recovers_planted_communities() {
+        let both = embed(USERS as usize + 1, planted(), &LineOptions::default(), 1, &Silent);
+        assert!(both.of(USERS).iter().all(|&value| value == 0.0), "a user with no edge");
+
+        for order in 0..2 {
+            let halves = both.values.chunks(both.length / 2).skip(order).step_by(2);
+            let vectors =
+                Vectors { length: both.length / 2, values: halves.flatten().copied().collect() };
+            let at_home = (0..USERS).filter(|&user| {
+                let pull = |community: u32| {
+                    let members = (community..USERS)
+                        .step_by(COMMUNITIES as usize)
+                        .filter(|&other| other != user);
+                    members.clone().map(|other| vectors.cosine(user, other)).sum::<f64>()
+                        / members.count() as f64
+                };
+                (0..COMMUNITIES).max_by(|&a, &b| pull(a).total_cmp(&pull(b)))
+                    == Some(user % COMMUNITIES)
+            });
+            let at_home = at_home.count();
+            assert!(at_home >= 235, "order {}: {at_home} of {USERS}", order + 1);
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! Compiles the `.proto` files with protox, so that no `protoc` is needed.
+
+use std::{env, error::Error, fs, path::PathBuf};
+
+use prost::Message;
+
+const PUBLIC: &str = "netr/v1/search.proto";
+const SHARD: &str = "netr/shard/v1/shard.proto";
+const STORE: &str = "netr/store/v1/store.proto";
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo:rerun-if-changed=netr");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+
+    let public = protox::compile([PUBLIC], ["."])?.encode_to_vec();
+    fs::write(out.join("public.bin"), &public)?;
+    fs::write(out.join("shard.bin"), protox::compile([SHARD], ["."])?.encode_to_vec())?;
+
+    tonic_prost_build::configure()
+        .compile_well_known_types(true)
+        .extern_path(".google.protobuf", "::pbjson_types")
+        .compile_fds(protox::compile([PUBLIC, SHARD, STORE], ["."])?)?;
+    pbjson_build::Builder::new()
+        .register_descriptors(&public)?
+        .preserve_proto_field_names()
+        .emit_fields()
+        .build(&[".netr.v1"])?;
+    Ok(())
+}

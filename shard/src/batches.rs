@@ -1,0 +1,113 @@
+//! A search as a stream of batches, which does no work that has not been asked for.
+//!
+//! Buffers on the way would let a shard run far ahead of its reader, so the reader grants credit.
+
+use std::sync::Arc;
+
+use futures::{StreamExt, stream::BoxStream};
+use netr_common::{shard_api::Batches, snapshot::off_reactor};
+use netr_proto::shard::v1::{More, SearchResponse, Start};
+use tokio::time::Instant;
+use tonic::Status;
+
+use crate::{
+    search::{Search, Step},
+    shard::Activity,
+};
+
+/// Nodes and places to get through on the caller's task. Nearly every query ends within them, and
+/// sooner than another thread could have been woken.
+const STEPS_IN_PLACE: u32 = 1_500;
+
+/// Steps in each later slice, which runs on another thread. A cancelled search stops after one.
+const STEPS_IN_SLICE: u32 = 8_000;
+
+struct Session {
+    search: Search,
+    /// Hits that the caller could still use.
+    limit: u32,
+    /// Hits that the caller is waiting for.
+    credit: u32,
+    /// The last bound sent. Each is true, so the lowest so far is the best.
+    bound: f64,
+    activity: Arc<Activity>,
+}
+
+pub(crate) fn batches(
+    search: Search,
+    start: &Start,
+    more: BoxStream<'static, More>,
+    deadline: Instant,
+    activity: Arc<Activity>,
+) -> Batches {
+    activity.searches.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+    let Start { limit, credit, floor, .. } = *start;
+    let mut session = Box::new(Session { search, limit, credit, bound: f64::INFINITY, activity });
+    session.search.raise_floor(floor);
+
+    futures::stream::try_unfold(Some((session, more)), move |state| async move {
+        let Some((mut session, mut more)) = state else { return Ok(None) };
+        let late = || Status::deadline_exceeded("the search ran out of time");
+        while session.credit == 0 {
+            let granted =
+                tokio::time::timeout_at(deadline, more.next()).await.map_err(|_| late())?;
+            let Some(More { credit, floor }) = granted else { return Ok(None) };
+            session.credit = credit;
+            session.search.raise_floor(floor);
+        }
+
+        let mut batch = SearchResponse::default();
+        let mut unfinished = true;
+        let mut in_place = true;
+        while unfinished {
+            if Instant::now() >= deadline {
+                return Err(late());
+            }
+            if std::mem::take(&mut in_place) {
+                unfinished = session.fill(&mut batch, STEPS_IN_PLACE);
+            } else {
+                (unfinished, session, batch) =
+                    off_reactor(move || (session.fill(&mut batch, STEPS_IN_SLICE), session, batch))
+                        .await;
+            }
+        }
+        let next = batch.bound.map(|_| (session, more));
+        Ok(Some((batch, next)))
+    })
+    .boxed()
+}
+
+impl Session {
+    /// Adds hits to `batch`, and returns whether it ran out of steps before it ran out of credit.
+    fn fill(&mut self, batch: &mut SearchResponse, steps: u32) -> bool {
+        let mut allowance = steps;
+        let mut paused = false;
+        while !paused && self.credit > 0 && self.limit > 0 {
+            match self.search.step(&mut allowance) {
+                Step::Hit(place) => {
+                    batch.hits.push(self.search.hit(&place));
+                    self.credit -= 1;
+                    self.limit -= 1;
+                }
+                Step::Paused => paused = true,
+                Step::Done => self.limit = 0,
+            }
+        }
+        self.activity
+            .steps
+            .fetch_add((steps - allowance).into(), std::sync::atomic::Ordering::Relaxed);
+
+        batch.bound =
+            self.search.bound().filter(|_| self.limit > 0).map(|bound| bound.min(self.bound));
+        self.bound = batch.bound.unwrap_or(0.0);
+        batch.nodes_visited = self.search.work().nodes_visited;
+        batch.places_scored = self.search.work().places_scored;
+        paused
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.activity.searches.fetch_sub(1, std::sync::atomic::Ordering::Relaxed);
+    }
+}

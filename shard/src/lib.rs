@@ -1,0 +1,24 @@
+//! A shard: partitions in memory, each a TR-tree with its value blocks, searched best first.
+//!
+//! [`Partition`] and [`Search`] are synchronous and know nothing of gRPC. [`Shard`] loads what
+//! coordinators ask for and streams searches to them.
+//!
+//! This crate is internal to the `netr` binary, and its items may change in any release.
+#![doc(hidden)]
+
+mod batches;
+mod holdings;
+mod key_table;
+mod partition;
+mod search;
+mod service;
+mod shard;
+mod tr_tree;
+mod value_blocks;
+
+pub use self::{
+    partition::{Partition, Partitions},
+    search::{Ranked, Search, Step, Work},
+    service::serve,
+    shard::{Shard, ShardOptions},
+};

@@ -1,0 +1,167 @@
+//! One partition in memory, built from its file.
+
+use std::sync::Arc;
+
+use netr_common::{
+    clock::{HOURS, Hour},
+    geo::{LocalFrame, Point, Unit},
+    score,
+    snapshot::{Snapshot, Store, StoreError, cell_name, off_reactor},
+};
+use netr_proto::store::v1 as stored;
+
+use crate::{
+    tr_tree::{Posting, Summary, TrTree, WordBlocks, quantise, tree_order},
+    value_blocks::ValueBlocks,
+};
+
+/// The partitions of one snapshot, by number, with gaps for those that are held elsewhere.
+pub type Partitions = Arc<[Option<Arc<Partition>>]>;
+
+/// What the exact score of a place is computed from.
+pub(crate) struct Features {
+    pub unit: Unit,
+    pub diversity: f64,
+    pub popularity: f64,
+    busiest: u32,
+    hours: [u32; HOURS],
+}
+
+impl Features {
+    #[inline]
+    pub(crate) fn time(&self, hour: Hour) -> f64 {
+        score::time(self.hours[hour.index()], self.busiest)
+    }
+}
+
+/// What a hit shows of a place.
+pub(crate) struct Label {
+    pub id: Box<str>,
+    pub name: Box<str>,
+    pub category: Box<str>,
+    pub location: Point,
+}
+
+/// A TR-tree, its value blocks, and its places in tree order.
+pub struct Partition {
+    /// The frame of the tree's rectangles.
+    pub(crate) frame: LocalFrame,
+    /// The least and greatest "up" of any place in that frame: the rectangles' third side.
+    pub(crate) up_m: [f64; 2],
+    pub(crate) tree: TrTree,
+    pub(crate) words: WordBlocks,
+    pub(crate) value_blocks: ValueBlocks,
+    pub(crate) features: Vec<Features>,
+    pub(crate) labels: Vec<Label>,
+    memory_bytes: usize,
+}
+
+impl Partition {
+    /// Reads a partition's file and builds its tree.
+    pub async fn load(store: &Store, snapshot: &Snapshot, number: u32) -> Result<Self, StoreError> {
+        let entry = snapshot.manifest.partitions.get(number as usize);
+        let entry =
+            entry.ok_or_else(|| snapshot.inconsistent(format!("it has no partition {number}")))?;
+        let most_checkins = snapshot.manifest.totals.unwrap_or_default().most_checkins;
+        let file = store.read(entry.file.as_ref()).await?;
+        off_reactor(move || Self::new(&file, most_checkins)).await.map_err(|cause| {
+            snapshot.inconsistent(format!("partition {}: {cause}", cell_name(entry.cell)))
+        })
+    }
+
+    /// Loads every partition of a snapshot.
+    pub async fn load_all(store: &Store, snapshot: &Snapshot) -> Result<Partitions, StoreError> {
+        let mut partitions = Vec::new();
+        for number in 0..snapshot.manifest.partitions.len() as u32 {
+            partitions.push(Some(Arc::new(Self::load(store, snapshot, number).await?)));
+        }
+        Ok(partitions.into())
+    }
+
+    /// `most_checkins` is that of the whole corpus. Fails with what is wrong with the file.
+    pub fn new(file: &stored::Partition, most_checkins: u32) -> Result<Self, &'static str> {
+        let read = file.places.iter().map(|place| read_place(place, most_checkins));
+        let mut places = read.collect::<Result<Vec<_>, _>>()?;
+        if places.is_empty() {
+            return Err("it has no place");
+        }
+
+        let frame = LocalFrame::at(Point::centroid(places.iter().map(|(place, _)| place.unit)));
+        let projected: Vec<[f64; 3]> =
+            places.iter().map(|(p, _)| frame.project_m(p.unit)).collect();
+        let ups = projected.iter().map(|point| point[2]);
+        let up_m = [ups.clone().fold(f64::MAX, f64::min), ups.fold(f64::MIN, f64::max)];
+
+        let order = tree_order(&projected);
+        let mut positions = vec![0; order.len()];
+        let (mut summaries, mut postings) = (Vec::new(), Vec::new());
+        for (position, &stored_at) in (0..).zip(&order) {
+            let at = stored_at as usize;
+            positions[at] = position;
+            let Features { diversity, popularity, hours, busiest, .. } = places[at].0;
+            let time = hours.map(|checkins| score::time(checkins, busiest));
+            let [east_m, north_m, _] = projected[at];
+            summaries.push(Summary::of_place([east_m, north_m], diversity, popularity, time));
+            let popularity = quantise(popularity);
+            let words = file.places[at].words.iter().zip(&file.places[at].word_counts);
+            postings.extend(words.map(|(&word, &count)| Posting {
+                word,
+                place: position,
+                count,
+                popularity,
+            }));
+        }
+        let mut in_order: Vec<_> = positions.iter().zip(places.drain(..)).collect();
+        in_order.sort_unstable_by_key(|&(position, _)| position);
+        let (features, labels): (Vec<_>, Vec<_>) =
+            in_order.into_iter().map(|(_, place)| place).unzip();
+
+        let tree = TrTree::new(summaries);
+        let words = WordBlocks::new(postings, tree.root().level);
+        let value_blocks = ValueBlocks::new(file, &positions)?;
+        let text_bytes = labels.iter().map(|l| l.id.len() + l.name.len() + l.category.len());
+        let memory_bytes = tree.memory_bytes()
+            + words.memory_bytes()
+            + value_blocks.memory_bytes()
+            + size_of_val(&features[..])
+            + size_of_val(&labels[..])
+            + text_bytes.sum::<usize>();
+        Ok(Self { frame, up_m, tree, words, value_blocks, features, labels, memory_bytes })
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        self.memory_bytes
+    }
+}
+
+fn read_place(
+    place: &stored::Place,
+    most_checkins: u32,
+) -> Result<(Features, Label), &'static str> {
+    let location = place.location.and_then(|location| Point::try_from(location).ok());
+    let location = location.ok_or("a place has no valid location")?;
+    let hours: [u32; HOURS] = place.hours[..].try_into().map_err(|_| "a day is not 24 hours")?;
+    if place.words.len() != place.word_counts.len()
+        || !place.words.is_sorted_by(|a, b| a < b)
+        || place.word_counts.contains(&0)
+    {
+        return Err("a place's words and their counts do not agree");
+    }
+    if !(0.0..=1.0).contains(&place.diversity) || place.checkins > most_checkins {
+        return Err("a place's diversity or popularity is out of range");
+    }
+    let features = Features {
+        unit: location.unit(),
+        diversity: place.diversity,
+        popularity: score::popularity(place.checkins, most_checkins),
+        busiest: hours.into_iter().max().unwrap_or(0),
+        hours,
+    };
+    let label = Label {
+        id: place.id.as_str().into(),
+        name: place.name.as_str().into(),
+        category: place.category.as_str().into(),
+        location,
+    };
+    Ok((features, label))
+}

@@ -1,0 +1,188 @@
+//! One partition as one query sees it: bounds for a node's children, and exact scores for places.
+
+use netr_common::{
+    geo::SLACK_M,
+    query::{Neighbour, Query},
+    score::{Parts, capped, f32_above, f32_below, tf_boost},
+};
+
+use super::{
+    Ranked,
+    affinities::{Affinities, Overlay},
+    frontier::Key,
+};
+use crate::{
+    partition::Partition,
+    tr_tree::{Children, FANOUT, NodeId, WordCursor, dequantise, each_child},
+};
+
+/// More than undoes the rounding of the few `f32` operations in a distance, each worth 6e-8.
+const SHRINK: f32 = 1.0 - 1e-6;
+
+/// What a search keeps for each partition that it has opened.
+#[derive(Clone, Copy)]
+pub(super) struct Opened {
+    pub number: u32,
+    /// The query's location in the partition's frame, as a box that allows for rounding.
+    east_m: [f32; 2],
+    north_m: [f32; 2],
+    /// The square of its distance from the partition's range of heights.
+    up_gap_m2: f32,
+    habit: Overlay,
+    /// Reading every neighbour's block is costly, so it waits until a place is to be scored. Until
+    /// then `social` is bounded by the user's peak.
+    social: Option<Overlay>,
+}
+
+impl Opened {
+    pub(super) fn new(
+        number: u32,
+        partition: &Partition,
+        query: &Query,
+        affinities: &mut Affinities,
+    ) -> Self {
+        let [east_m, north_m, up_m] = partition.frame.project_m(query.origin);
+        let around = |metres: f64| [f32_below(metres - SLACK_M), f32_above(metres + SLACK_M)];
+        let up_gap_m =
+            ((partition.up_m[0] - up_m).max(up_m - partition.up_m[1]) - SLACK_M).max(0.0);
+        let own = query.user.map(|user| Neighbour { user, share: 1.0 });
+        Self {
+            number,
+            east_m: around(east_m),
+            north_m: around(north_m),
+            up_gap_m2: f32_below(up_gap_m * up_gap_m),
+            habit: affinities.overlay(partition, own.as_slice()),
+            social: query.neighbours.is_empty().then_some(Overlay::ZERO),
+        }
+    }
+
+    pub(super) fn knows_social(&self) -> bool {
+        self.social.is_some()
+    }
+
+    pub(super) fn learn_social(
+        &mut self,
+        partition: &Partition,
+        query: &Query,
+        affinities: &mut Affinities,
+    ) {
+        self.social = Some(affinities.overlay(partition, &query.neighbours));
+    }
+}
+
+/// One node, with all that is needed to judge its children.
+pub(super) struct NodeView<'a> {
+    pub query: &'a Query,
+    pub partition: &'a Partition,
+    pub opened: &'a Opened,
+    pub affinities: &'a Affinities,
+    pub id: NodeId,
+    /// One for each of the query's terms.
+    pub cursors: &'a [WordCursor],
+}
+
+impl NodeView<'_> {
+    /// A key for each of `children` under which a place could match, and [`Key::NONE`] for the rest.
+    #[inline(always)]
+    pub(super) fn keys(&self, children: Children) -> [Key; FANOUT] {
+        let (query, tree) = (self.query, &self.partition.tree);
+        let children = children & self.with_words();
+        if children == 0 {
+            return [Key::NONE; FANOUT];
+        }
+        let node = tree.node(self.id);
+        let children = children & node.children;
+
+        let (mut text, mut popularity) = ([0.0; FANOUT], node.popularity);
+        for (term, &cursor) in query.terms.iter().zip(self.cursors) {
+            for child in each_child(children & cursor.children) {
+                let Some(entry) = self.partition.words.under(cursor, child) else { continue };
+                text[child] += term.share * entry.boost_bound();
+                if !query.match_any {
+                    popularity[child] = popularity[child].min(entry.popularity);
+                }
+            }
+        }
+        let habit = self.affinities.under(self.opened.habit, tree, self.id);
+        let social = match self.opened.social {
+            Some(overlay) => self.affinities.under(overlay, tree, self.id),
+            None => [query.social_peak; FANOUT],
+        };
+        let time = &node.time[query.hour.index()];
+
+        let Opened { east_m, north_m, up_gap_m2, .. } = *self.opened;
+        let mut nearest_m = [0.0; FANOUT];
+        for (child, nearest_m) in nearest_m.iter_mut().enumerate() {
+            let east = gap([node.west_m[child], node.east_m[child]], east_m);
+            let north = gap([node.south_m[child], node.north_m[child]], north_m);
+            // A chord to the box, which is no longer than the great circle to any place in it.
+            *nearest_m = f64::from((east * east + north * north + up_gap_m2).sqrt() * SHRINK);
+        }
+        let proximity = nearest_m.map(|nearest_m| query.proximity_at(nearest_m));
+
+        let mut keys = [Key::NONE; FANOUT];
+        for (child, key) in keys.iter_mut().enumerate() {
+            let bound = query.weights.score(&Parts {
+                proximity: proximity[child],
+                diversity: dequantise(node.diversity[child]),
+                text: capped(text[child]),
+                social: social[child],
+                time: dequantise(time[child]),
+                habit: habit[child],
+                popularity: dequantise(popularity[child]),
+            });
+            let could_match = (children & 1 << child != 0)
+                & (nearest_m[child] <= query.radius_m)
+                & (!query.active_only | (time[child] != 0));
+            *key = Key::new(bound, child).keep_if(could_match);
+        }
+        keys
+    }
+
+    /// Scores a child of a leaf that has a key, and so matches in all but perhaps distance.
+    #[inline(always)]
+    pub(super) fn score(&self, child: usize) -> Option<Ranked> {
+        let (query, partition) = (self.query, self.partition);
+        let place = self.id.child(child).index;
+        let features = &partition.features[place as usize];
+        let distance_m = query.origin.distance_m(features.unit);
+        if distance_m > query.radius_m {
+            return None;
+        }
+        let mut text = 0.0;
+        for (term, &cursor) in query.terms.iter().zip(self.cursors) {
+            if let Some(entry) = partition.words.under(cursor, child) {
+                text += term.share * tf_boost(entry.count_in_place());
+            }
+        }
+        let social = self.opened.social.expect("social is learnt before a place is scored");
+        let parts = Parts {
+            proximity: query.proximity_at(distance_m),
+            diversity: features.diversity,
+            text: capped(text),
+            social: self.affinities.under(social, &partition.tree, self.id)[child],
+            time: features.time(query.hour),
+            habit: self.affinities.under(self.opened.habit, &partition.tree, self.id)[child],
+            popularity: features.popularity,
+        };
+        let score = query.weights.score(&parts);
+        Some(Ranked { score, distance_m, parts, partition: self.opened.number, place })
+    }
+
+    #[inline(always)]
+    fn with_words(&self) -> Children {
+        let sets = self.cursors.iter().map(|cursor| cursor.children);
+        if self.query.match_any && !self.cursors.is_empty() {
+            sets.fold(0, |any, set| any | set)
+        } else {
+            sets.fold(Children::MAX, |all, set| all & set)
+        }
+    }
+}
+
+/// The distance between two ranges on a line.
+#[inline(always)]
+fn gap([low, high]: [f32; 2], [other_low, other_high]: [f32; 2]) -> f32 {
+    let larger = |a: f32, b: f32| if a > b { a } else { b };
+    larger(larger(low - other_high, other_low - high), 0.0)
+}

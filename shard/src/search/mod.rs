@@ -1,0 +1,304 @@
+//! Best-first search over any number of partitions, which yields hits one at a time.
+//!
+//! Every match is either scored or under exactly one entry of the frontier, whose key is strictly
+//! above its score. So the best scored place is final once it reaches the frontier's top key, and
+//! by then all its ties are scored too.
+
+mod affinities;
+mod bounds;
+mod frontier;
+mod scored;
+#[cfg(test)]
+mod tests;
+
+use std::cell::Cell;
+
+use netr_common::{
+    query::{Candidate, Query},
+    score::Parts,
+};
+use netr_proto::v1::Hit;
+
+use self::{
+    affinities::Affinities,
+    bounds::{NodeView, Opened},
+    frontier::{Frontier, Item, Key},
+    scored::Scored,
+};
+use crate::{
+    partition::{Label, Partition, Partitions},
+    tr_tree::{Children, FANOUT, NodeId, WordCursor},
+};
+
+/// A match and its exact score.
+#[derive(Debug, Clone, Copy)]
+pub struct Ranked {
+    pub score: f64,
+    pub distance_m: f64,
+    pub parts: Parts,
+    partition: u32,
+    place: u32,
+}
+
+#[derive(Debug)]
+pub enum Step {
+    /// The next hit in rank order.
+    Hit(Ranked),
+    /// The allowance ran out first.
+    Paused,
+    /// No match is left at or above the floor.
+    Done,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Work {
+    pub nodes_visited: u32,
+    pub places_scored: u32,
+}
+
+/// A node whose children have keys.
+struct Visited {
+    keys: [Key; FANOUT],
+    id: NodeId,
+    /// Its partition, as a position in `Scratch::opened`.
+    opened: u32,
+    /// Where its word cursors start in `Scratch::cursors`.
+    first_cursor: u32,
+    /// Whether its keys were made with the true `social` rather than the user's peak.
+    knew_social: bool,
+}
+
+/// A search's memory. It is handed on to the thread's next search, which then allocates nothing.
+#[derive(Default)]
+struct Scratch {
+    frontier: Frontier,
+    opened: Vec<Opened>,
+    visited: Vec<Visited>,
+    cursors: Vec<WordCursor>,
+    affinities: Affinities,
+    scored: Scored,
+}
+
+/// Scratch that an unusually broad search grew past this is freed rather than kept.
+const KEPT_SCRATCH_BYTES: usize = 4 << 20;
+
+thread_local! {
+    static SPARE_SCRATCH: Cell<Option<Scratch>> = const { Cell::new(None) };
+}
+
+pub struct Search {
+    query: Query,
+    partitions: Partitions,
+    floor: f64,
+    work: Work,
+    scratch: Scratch,
+}
+
+impl Search {
+    /// Fails with the number of a candidate that is not among `partitions`.
+    pub fn new(
+        query: Query,
+        partitions: Partitions,
+        candidates: &[Candidate],
+    ) -> Result<Self, u32> {
+        let is_held = |number: u32| partitions.get(number as usize).is_some_and(Option::is_some);
+        if let Some(missing) = candidates.iter().find(|candidate| !is_held(candidate.partition)) {
+            return Err(missing.partition);
+        }
+        let mut scratch = SPARE_SCRATCH.take().unwrap_or_default();
+        scratch.opened.clear();
+        scratch.visited.clear();
+        scratch.cursors.clear();
+        scratch.affinities.clear();
+        scratch.scored.clear();
+        let roots = candidates.iter().map(|c| (Key::new(c.bound, 0), Item::Partition(c.partition)));
+        scratch.frontier.restart(roots);
+        Ok(Self { query, partitions, floor: 0.0, work: Work::default(), scratch })
+    }
+
+    /// Gives up on matches that score less than `floor`.
+    pub fn raise_floor(&mut self, floor: f64) {
+        self.floor = self.floor.max(floor);
+    }
+
+    /// A score that no hit yet to come exceeds, or `None` if there will be no more.
+    pub fn bound(&self) -> Option<f64> {
+        let frontier = self.scratch.frontier.top().map(|(key, _)| key.bound());
+        let bound =
+            [frontier, self.scratch.scored.best_score()].into_iter().flatten().reduce(f64::max);
+        bound.filter(|&bound| bound >= self.floor)
+    }
+
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// Works toward the next hit, taking one from `allowance` for each node or place.
+    pub fn step(&mut self, allowance: &mut u32) -> Step {
+        loop {
+            let top = self.scratch.frontier.top().filter(|(key, _)| key.bound() >= self.floor);
+            let bar = top.map_or(self.floor, |(key, _)| key.bound());
+            if self.scratch.scored.best_score().is_some_and(|score| score >= bar) {
+                let partitions = &self.partitions;
+                let best = self.scratch.scored.pop(|place| &label(partitions, place).id);
+                return best.map_or(Step::Done, Step::Hit);
+            }
+            let Some((key, item)) = top else { return Step::Done };
+            if *allowance == 0 {
+                return Step::Paused;
+            }
+            *allowance -= 1;
+            let mut walk = Walk {
+                query: &self.query,
+                partitions: &self.partitions,
+                scratch: &mut self.scratch,
+                work: &mut self.work,
+            };
+            match item {
+                Item::Partition(number) => walk.open(number),
+                Item::Node(position) => walk.take_child(position as usize, key.child()),
+            }
+        }
+    }
+
+    pub fn id(&self, place: &Ranked) -> &str {
+        &label(&self.partitions, place).id
+    }
+
+    pub fn hit(&self, place: &Ranked) -> Hit {
+        let label = label(&self.partitions, place);
+        Hit {
+            id: label.id.to_string(),
+            name: label.name.to_string(),
+            category: label.category.to_string(),
+            location: Some(label.location.into()),
+            distance_m: place.distance_m,
+            score: place.score,
+            parts: Some(place.parts.into()),
+        }
+    }
+}
+
+impl Iterator for Search {
+    type Item = Ranked;
+
+    fn next(&mut self) -> Option<Ranked> {
+        loop {
+            match self.step(&mut { u32::MAX }) {
+                Step::Hit(place) => return Some(place),
+                Step::Done => return None,
+                Step::Paused => {}
+            }
+        }
+    }
+}
+
+impl Drop for Search {
+    fn drop(&mut self) {
+        let scratch = std::mem::take(&mut self.scratch);
+        let bytes = scratch.scored.memory_bytes()
+            + scratch.affinities.memory_bytes()
+            + scratch.cursors.capacity() * size_of::<WordCursor>();
+        if bytes <= KEPT_SCRATCH_BYTES {
+            // This fails only on a thread that is ending.
+            let _ = SPARE_SCRATCH.try_with(|spare| spare.set(Some(scratch)));
+        }
+    }
+}
+
+fn held(partitions: &Partitions, number: u32) -> &Partition {
+    partitions[number as usize].as_deref().expect("candidates were checked to be held")
+}
+
+fn label<'a>(partitions: &'a Partitions, place: &Ranked) -> &'a Label {
+    &held(partitions, place.partition).labels[place.place as usize]
+}
+
+/// The moves of a search. Each acts on the top of the frontier.
+struct Walk<'a> {
+    query: &'a Query,
+    partitions: &'a Partitions,
+    scratch: &'a mut Scratch,
+    work: &'a mut Work,
+}
+
+impl Walk<'_> {
+    #[inline(always)]
+    fn open(&mut self, number: u32) {
+        let (partition, scratch) = (held(self.partitions, number), &mut *self.scratch);
+        scratch.frontier.rekey_top(Key::NONE);
+        let (opened, first_cursor) = (scratch.opened.len() as u32, scratch.cursors.len() as u32);
+        scratch
+            .cursors
+            .extend(self.query.terms.iter().map(|term| partition.words.at_root(term.word)));
+        scratch.opened.push(Opened::new(number, partition, self.query, &mut scratch.affinities));
+        self.visit(opened, partition.tree.root(), first_cursor);
+    }
+
+    #[inline(always)]
+    fn take_child(&mut self, position: usize, child: usize) {
+        let scratch = &mut *self.scratch;
+        let Visited { id, opened, first_cursor, knew_social, .. } = scratch.visited[position];
+        let state = &mut scratch.opened[opened as usize];
+        let partition = held(self.partitions, state.number);
+        if id.is_leaf() && !state.knows_social() {
+            state.learn_social(partition, self.query, &mut scratch.affinities);
+        }
+        if state.knows_social() && !knew_social {
+            return self.tighten(position);
+        }
+
+        let keys = &mut scratch.visited[position].keys;
+        keys[child] = Key::NONE;
+        scratch.frontier.rekey_top(Key::best(keys));
+        if id.is_leaf() {
+            self.work.places_scored += 1;
+            if let Some(place) = self.view(opened, id, first_cursor).score(child) {
+                self.scratch.scored.push(place);
+            }
+        } else {
+            let child_cursors = scratch.cursors.len() as u32;
+            for term in 0..self.query.terms.len() {
+                let entry =
+                    partition.words.under(scratch.cursors[first_cursor as usize + term], child);
+                scratch.cursors.push(entry.map(|entry| entry.cursor()).unwrap_or_default());
+            }
+            self.visit(opened, id.child(child), child_cursors);
+        }
+    }
+
+    #[inline(always)]
+    fn visit(&mut self, opened: u32, id: NodeId, first_cursor: u32) {
+        self.work.nodes_visited += 1;
+        let view = self.view(opened, id, first_cursor);
+        let (keys, knew_social) = (view.keys(Children::MAX), view.opened.knows_social());
+        let scratch = &mut *self.scratch;
+        scratch.frontier.push(Key::best(&keys), Item::Node(scratch.visited.len() as u32));
+        scratch.visited.push(Visited { keys, id, opened, first_cursor, knew_social });
+    }
+
+    /// Bounds a node's remaining children again, now that their true `social` is known.
+    #[inline(always)]
+    fn tighten(&mut self, position: usize) {
+        let Visited { keys, id, opened, first_cursor, .. } = self.scratch.visited[position];
+        let remaining =
+            (0..FANOUT).fold(0, |set, c| set | Children::from(keys[c] != Key::NONE) << c);
+        let keys = self.view(opened, id, first_cursor).keys(remaining);
+        self.scratch.visited[position] =
+            Visited { keys, id, opened, first_cursor, knew_social: true };
+        self.scratch.frontier.rekey_top(Key::best(&keys));
+    }
+
+    #[inline(always)]
+    fn view(&self, opened: u32, id: NodeId, first_cursor: u32) -> NodeView<'_> {
+        let opened = &self.scratch.opened[opened as usize];
+        NodeView {
+            query: self.query,
+            partition: held(self.partitions, opened.number),
+            opened,
+            affinities: &self.scratch.affinities,
+            id,
+            cursors: &self.scratch.cursors[first_cursor as usize..][..self.query.terms.len()],
+        }
+    }
+}

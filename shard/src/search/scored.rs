@@ -1,0 +1,55 @@
+//! Places with an exact score, waiting until nothing on the frontier could beat them.
+
+use std::collections::BinaryHeap;
+
+use super::Ranked;
+
+#[derive(Default)]
+pub(super) struct Scored {
+    places: Vec<Ranked>,
+    /// The bits of a score, which order as it does, and a position in `places`.
+    waiting: BinaryHeap<(u64, u32)>,
+    /// Positions of places of one score that are final, the next to go last.
+    ties: Vec<u32>,
+}
+
+impl Scored {
+    pub(super) fn clear(&mut self) {
+        self.places.clear();
+        self.waiting.clear();
+        self.ties.clear();
+    }
+
+    pub(super) fn memory_bytes(&self) -> usize {
+        self.places.capacity() * size_of::<Ranked>()
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, place: Ranked) {
+        self.waiting.push((place.score.to_bits(), self.places.len() as u32));
+        self.places.push(place);
+    }
+
+    #[inline]
+    pub(super) fn best_score(&self) -> Option<f64> {
+        match self.ties.last() {
+            Some(&tie) => Some(self.places[tie as usize].score),
+            None => self.waiting.peek().map(|&(bits, _)| f64::from_bits(bits)),
+        }
+    }
+
+    /// Takes the best place. Every place with its score must have been pushed.
+    pub(super) fn pop<'a>(&mut self, id_of: impl Fn(&Ranked) -> &'a str) -> Option<Ranked> {
+        if self.ties.is_empty() {
+            let (best, first) = self.waiting.pop()?;
+            self.ties.push(first);
+            while let Some(&(_, tie)) = self.waiting.peek().filter(|&&(bits, _)| bits == best) {
+                self.waiting.pop();
+                self.ties.push(tie);
+            }
+            self.ties
+                .sort_unstable_by_key(|&tie| std::cmp::Reverse(id_of(&self.places[tie as usize])));
+        }
+        self.ties.pop().map(|tie| self.places[tie as usize])
+    }
+}

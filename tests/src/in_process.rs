@@ -1,0 +1,58 @@
+//! A coordinator and shards in the test's own process, where their insides can be watched.
+
+use std::{sync::Arc, time::Duration};
+
+use netr_common::{shard_api::ShardApi, snapshot::Store, words::Language};
+use netr_coordinator::{Coordinator, CoordinatorOptions, InProcess, SearchError};
+use netr_indexer::{BuildOptions, Corpus, Silent, build};
+use netr_proto::v1::{SearchRequest, SearchResponse};
+use netr_shard::{Shard, ShardOptions};
+use tokio::time::Instant;
+
+/// A store in memory with one snapshot of `corpus`, unstemmed.
+pub async fn publish(corpus: &Corpus, partition_size: u32) -> Store {
+    let options =
+        BuildOptions { language: Language::NONE, partition_size, ..BuildOptions::default() };
+    let store = Store::in_memory();
+    let (draft, _) = build(corpus.clone(), &options, &Silent).expect("the corpus builds");
+    store.publish(draft).await.expect("the store takes it");
+    store
+}
+
+pub struct Engine {
+    pub coordinator: Coordinator,
+    pub shards: Vec<Shard>,
+}
+
+impl Engine {
+    pub async fn start(store: &Store, shards: usize, options: CoordinatorOptions) -> Self {
+        Self::start_wrapped(store, shards, options, |_, shard| Arc::new(shard)).await
+    }
+
+    /// `wrap` puts something between the coordinator and each shard.
+    pub async fn start_wrapped(
+        store: &Store,
+        shards: usize,
+        options: CoordinatorOptions,
+        wrap: impl Fn(usize, Shard) -> Arc<dyn ShardApi>,
+    ) -> Self {
+        let shards: Vec<Shard> =
+            (0..shards).map(|_| Shard::new(store.clone(), ShardOptions::default())).collect();
+        let apis = shards
+            .iter()
+            .enumerate()
+            .map(|(position, shard)| wrap(position, shard.clone()))
+            .collect();
+        let coordinator = Coordinator::start(store.clone(), InProcess(apis), options);
+        coordinator.ready().await.expect("the snapshot can be served");
+        Self { coordinator, shards }
+    }
+
+    pub async fn try_search(&self, request: &SearchRequest) -> Result<SearchResponse, SearchError> {
+        self.coordinator.search(request, Instant::now() + Duration::from_secs(60)).await
+    }
+
+    pub async fn search(&self, request: &SearchRequest) -> SearchResponse {
+        self.try_search(request).await.expect("the search succeeds")
+    }
+}

@@ -1,0 +1,101 @@
+//! Seeded property tests: the pruned search against the oracle, and the bounds that it streams.
+
+use std::time::Duration;
+
+use futures::{StreamExt, TryStreamExt, stream};
+use netr_common::{query::Candidate, shard_api::ShardApi};
+use netr_coordinator::{Catalog, CoordinatorOptions, Fanout};
+use netr_proto::shard::v1::{More, SearchResponse, Start};
+use netr_shard::{Partition, Search};
+use netr_tests::{
+    exhaustive::Oracle,
+    in_process::{Engine, publish},
+    worlds::{random_corpus, random_request},
+};
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+use tokio::time::Instant;
+
+#[tokio::test]
+async fn the_pruned_search_equals_the_exhaustive_scorer() {
+    let mut hits = 0;
+    for seed in 0..60 {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        let corpus = random_corpus(&mut rng);
+        let oracle = Oracle::new(&corpus);
+        let whole =
+            Engine::start(&publish(&corpus, 10_000).await, 1, CoordinatorOptions::default()).await;
+        let fanout = [Fanout::Broadcast, Fanout::LeaderFirst][seed as usize % 2];
+        let options = CoordinatorOptions { replicas: 1, fanout, ..CoordinatorOptions::default() };
+        let split = Engine::start(&publish(&corpus, 20).await, 5, options).await;
+
+        for _ in 0..40 {
+            let mut request = random_request(&corpus, &mut rng);
+            let (k, answer) = (request.k.unwrap() as usize, split.search(&request).await.hits);
+            oracle.check(&request, &answer, k);
+            // With k above the number of places nothing can be pruned, ties least of all.
+            request.k = Some(1_000);
+            let all = whole.search(&request).await.hits;
+            assert_eq!(answer, all[..k.min(all.len())], "seed {seed}: {request:?}");
+            hits += answer.len();
+        }
+    }
+    assert!(hits > 10_000, "the requests match too little to show much: {hits}");
+}
+
+#[tokio::test]
+async fn every_partition_bound_and_streamed_bound_covers_what_remains() {
+    let mut bounds = 0;
+    for seed in 100..125 {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        let corpus = random_corpus(&mut rng);
+        let store = publish(&corpus, 100).await;
+        let snapshot = store.latest().await.unwrap();
+        let partitions = Partition::load_all(&store, &snapshot).await.unwrap();
+        let catalog = Catalog::load(&store, snapshot.clone()).await.unwrap();
+        let engine = Engine::start(&store, 1, CoordinatorOptions::default()).await;
+        let oracle = Oracle::new(&corpus);
+
+        for _ in 0..20 {
+            let request = random_request(&corpus, &mut rng);
+            let plan = catalog.plan(&request).unwrap();
+            for candidate in &plan.candidates {
+                let unbounded = [Candidate { bound: 2.0, ..*candidate }];
+                let best =
+                    Search::new(plan.query.clone(), partitions.clone(), &unbounded).unwrap().next();
+                assert!(
+                    best.is_none_or(|best| best.score <= candidate.bound),
+                    "seed {seed}: {request:?}"
+                );
+            }
+
+            let start = Start {
+                snapshot_id: snapshot.id.to_string(),
+                query: Some(plan.query.to_wire()),
+                partitions: plan.candidates.iter().map(|candidate| candidate.partition).collect(),
+                bounds: plan.candidates.iter().map(|candidate| candidate.bound).collect(),
+                limit: u32::MAX,
+                credit: 1,
+                ..Start::default()
+            };
+            let one_by_one = stream::repeat(More { credit: 1, floor: 0.0 }).boxed();
+            let stream = engine.shards[0].search(
+                start,
+                one_by_one,
+                Instant::now() + Duration::from_secs(60),
+            );
+            let batches: Vec<SearchResponse> = stream.try_collect().await.unwrap();
+            for (at, batch) in batches.iter().enumerate() {
+                let mut later = batches[at + 1..].iter().flat_map(|batch| &batch.hits);
+                assert!(
+                    later.all(|hit| Some(hit.score) <= batch.bound),
+                    "seed {seed}: {request:?}"
+                );
+                bounds += 1;
+            }
+            let hits: Vec<_> = batches.into_iter().flat_map(|batch| batch.hits).collect();
+            oracle.check(&request, &hits, usize::MAX);
+        }
+    }
+    assert!(bounds > 3_000, "the requests match too little to show much: {bounds}");
+}

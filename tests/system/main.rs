@@ -1,0 +1,27 @@
+//! Tests of netr as a whole. They are one binary, so that they are linked once.
+//!
+//! Those that are ignored need the real data sets. `.ci/run` runs them.
+#![allow(clippy::unwrap_used)]
+
+mod building;
+mod cases;
+mod counterexamples;
+mod early_termination;
+mod exactness;
+mod requests;
+mod serving;
+mod terminal;
+
+use netr_tests::{fixture, sandbox::Sandbox};
+
+/// The arguments that build the world of the cases, once it is linked into a sandbox.
+const WORLD: &str =
+    "--places world/places.csv --checkins world/checkins.csv --friends world/friends.csv";
+
+/// A sandbox whose `store` has one snapshot of that world, as its cases expect it.
+fn world() -> Sandbox {
+    let sandbox = Sandbox::default();
+    sandbox.link("world", &fixture("world"));
+    sandbox.run(&format!("build --store store {WORLD} --neighbours world/neighbours.csv --language none --partition-size 20"));
+    sandbox
+}

@@ -25,9 +25,21 @@ pub(crate) struct BackendArgs {
     /// Ask the coordinator at this URL, such as http://127.0.0.1:7700
     #[arg(long, value_name = "URL")]
     server: Option<String>,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ClientArgs {
     /// How long to wait for each answer
     #[arg(long, default_value = "10s", value_parser = units::interval)]
     timeout: Duration,
+}
+
+impl Default for ClientArgs {
+    fn default() -> Self {
+        Self { timeout: Duration::from_secs(10) }
+    }
 }
 
 #[derive(Clone)]
@@ -39,8 +51,7 @@ pub(crate) enum Backend {
 impl BackendArgs {
     pub(crate) async fn open(&self) -> anyhow::Result<Backend> {
         let Some(store) = &self.store else {
-            return Backend::connect(self.server.as_deref().unwrap_or_default(), self.timeout)
-                .await;
+            return self.client.connect(self.server.as_deref().unwrap_or_default()).await;
         };
         let store = Store::open(store)?;
         // A server would wait for a first snapshot. Here, its absence is the user's mistake.
@@ -48,7 +59,7 @@ impl BackendArgs {
         let coordinator =
             in_one_process(store, CoordinatorOptions::default(), ShardOptions::default());
         coordinator.ready().await.map_err(|cause| anyhow!(cause))?;
-        Ok(Backend::Local(coordinator, self.timeout))
+        Ok(Backend::Local(coordinator, self.client.timeout))
     }
 }
 
@@ -61,8 +72,8 @@ pub(crate) fn in_one_process(
     Coordinator::start(store, InProcess(vec![Arc::new(shard)]), options)
 }
 
-impl Backend {
-    pub(crate) async fn connect(server: &str, timeout: Duration) -> anyhow::Result<Self> {
+impl ClientArgs {
+    pub(crate) async fn connect(&self, server: &str) -> anyhow::Result<Backend> {
         let url =
             if server.contains("://") { server.to_owned() } else { format!("http://{server}") };
         let endpoint =
@@ -71,12 +82,14 @@ impl Backend {
             let cause = anyhow::Error::from(error).root_cause().to_string();
             anyhow!("cannot reach {server}: {cause}; is `netr serve` or `netr coordinator` running there?")
         })?;
-        Ok(Self::Remote(
+        Ok(Backend::Remote(
             SearchServiceClient::new(channel).max_decoding_message_size(usize::MAX),
-            timeout,
+            self.timeout,
         ))
     }
+}
 
+impl Backend {
     pub(crate) async fn search(&self, request: SearchRequest) -> Result<SearchResponse, Status> {
         match self {
             Self::Local(coordinator, timeout) => {

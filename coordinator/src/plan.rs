@@ -44,12 +44,13 @@ impl Catalog {
             neighbours: user.neighbours,
             social_peak: user.social_peak,
         };
-        let candidates = if can_match { self.prune(&query, user.visited) } else { Vec::new() };
+        let candidates = if can_match { self.prune(&query) } else { Vec::new() };
         Ok(Plan { query, k: valid.k, candidates })
     }
 
-    /// Bounds every partition that could hold a match. `visited` are those of the query's user.
-    fn prune(&self, query: &Query, visited: &[u32]) -> Vec<Candidate> {
+    /// Bounds every partition that could hold a match.
+    pub fn prune(&self, query: &Query) -> Vec<Candidate> {
+        let visited = query.user.map_or(&[][..], |user| self.users.visited(user));
         let mut lists: Vec<&[Occurrence]> =
             query.terms.iter().map(|t| self.lexicon.occurrences(t.word)).collect();
         let needs_all = !query.match_any || lists.len() == 1;

@@ -24,6 +24,14 @@ fn binary() -> PathBuf {
     path
 }
 
+/// A figure from Linux's status of a process, such as `VmRSS`.
+pub fn memory_bytes(pid: u32, field: &str) -> Option<u64> {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix(field))?.split_whitespace().nth(1)?;
+    Some(kilobytes.parse::<u64>().ok()? * 1_024)
+}
+
 pub struct Sandbox {
     folder: TempDir,
     logs: AtomicU32,
@@ -145,6 +153,10 @@ pub struct Server {
 }
 
 impl Server {
+    pub fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
     }

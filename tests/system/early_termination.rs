@@ -31,7 +31,11 @@ impl TwoTowns {
         let mut town = Town::default();
         for (name, lat) in [("near", 40.0), ("far", 49.0)] {
             for number in 0..places_each {
-                town.place(&format!("{name}{number}"), (lat + f64::from(number) * 1e-7, -74.0), "");
+                town.place(
+                    &format!("{name}{number}"),
+                    (lat + f64::from(number) / f64::from(places_each) * 0.05, -74.0),
+                    "",
+                );
             }
         }
         let store = publish(&town.0, places_each).await;

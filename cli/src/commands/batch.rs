@@ -7,12 +7,12 @@ use futures::{TryStreamExt, stream};
 use netr_proto::v1::SearchRequest;
 use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, BufReader};
-use tonic::{Code, Status};
+use tonic::Status;
 use tonic_types::StatusExt;
 
 use crate::{
     backend::{Backend, BackendArgs},
-    output::say,
+    output::{code_name, say},
 };
 
 const REQUESTS_IN_FLIGHT: usize = 8;
@@ -82,16 +82,4 @@ fn parse(line: &[u8]) -> Result<SearchRequest, Status> {
     serde_json::from_slice(line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line)).map_err(
         |error| Status::invalid_argument(format!("the line is not a SearchRequest: {error}")),
     )
-}
-
-/// A code as gRPC spells it, such as `INVALID_ARGUMENT`.
-pub(super) fn code_name(code: Code) -> String {
-    let mut name = String::new();
-    for letter in format!("{code:?}").chars() {
-        if letter.is_uppercase() && !name.is_empty() {
-            name.push('_');
-        }
-        name.push(letter.to_ascii_uppercase());
-    }
-    name
 }

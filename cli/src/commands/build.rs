@@ -55,6 +55,9 @@ struct LearningArgs {
     /// ST-DBSCAN: the check-ins that make a core point [default: the median density]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     cluster_min_checkins: Option<u32>,
+    /// Compare all pairs of users even above 50,000, where that takes long
+    #[arg(long)]
+    exact_skyline: bool,
     /// LINE: dimensions for each of the two orders, rounded up to a multiple of 8
     #[arg(long, value_name = "N", default_value_t = LineOptions::default().dimensions, value_parser = clap::value_parser!(u32).range(1..=512))]
     line_dimensions: u32,
@@ -98,7 +101,10 @@ impl Args {
             let (clusters, least) =
                 (count(learning.clusters), count(learning.cluster_min_checkins));
             lines.push(("Clusters", format!("{clusters}, with {least} check-ins to a core point")));
-            lines.push(("Skyline links", count(learning.skyline_links)));
+            let how = learning.skyline_recall.map_or("exact".into(), |recall| {
+                format!("from a bounded search, with recall {recall:.3} on a sample of users")
+            });
+            lines.push(("Skyline links", format!("{}, {how}", count(learning.skyline_links))));
         }
         say(format_args!(
             "Published snapshot {} to {store} in {:.1} s\n",
@@ -123,7 +129,7 @@ impl Args {
                 dimensions: learning.line_dimensions,
                 samples_per_user: learning.line_samples,
             },
-            exact_skyline: false,
+            exact_skyline: learning.exact_skyline,
         }
     }
 }

@@ -1,7 +1,5 @@
 //! `netr demo`.
 
-use std::time::Duration;
-
 use anyhow::anyhow;
 use netr_common::snapshot::Store;
 use netr_coordinator::{Coordinator, CoordinatorOptions, Network, ShardList};
@@ -15,7 +13,7 @@ use tokio::task::JoinSet;
 
 use super::servers::{listen, stop_on_signal};
 use crate::{
-    backend::Backend,
+    backend::{Backend, ClientArgs},
     output::{
         count,
         hits::{footer, hits_table},
@@ -70,7 +68,7 @@ impl Args {
         };
         ready.map_err(|cause| anyhow!(cause))?;
 
-        tour(&Backend::connect(&url, Duration::from_secs(10)).await?).await?;
+        tour(&ClientArgs::default().connect(&url).await?).await?;
 
         let netr = std::env::args().next().unwrap_or_else(|| "netr".into());
         let (lat, lon, user) = (CENTRE.0, CENTRE.1, USERS[0]);

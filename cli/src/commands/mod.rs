@@ -1,8 +1,10 @@
 //! One module for each subcommand.
 
 mod batch;
+mod bench;
 mod build;
 mod demo;
+mod generate;
 mod inspect;
 mod query;
 mod servers;
@@ -23,6 +25,10 @@ pub(crate) enum Command {
     Shard(servers::ShardArgs),
     /// Answer queries from a set of shards
     Coordinator(servers::CoordinatorArgs),
+    /// Write a seeded synthetic city as input files
+    Generate(generate::Args),
+    /// Put a load on a server, and report latency and errors
+    Bench(bench::Args),
 }
 
 impl Command {
@@ -35,6 +41,8 @@ impl Command {
             Self::Serve(args) => args.run().await,
             Self::Shard(args) => args.run().await,
             Self::Coordinator(args) => args.run().await,
+            Self::Generate(args) => args.run(),
+            Self::Bench(args) => args.run().await,
         }
     }
 }

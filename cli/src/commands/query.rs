@@ -11,6 +11,7 @@ use super::batch;
 use crate::{
     backend::BackendArgs,
     output::{
+        code_name,
         hits::{footer, hits_table},
         note, say,
     },
@@ -85,9 +86,8 @@ impl Args {
             return batch::run(file, &self.backend).await;
         }
         let answer = self.backend.open().await?.search(self.request.into()).await;
-        let response = answer.map_err(|status| {
-            anyhow!("{} ({})", status.message(), batch::code_name(status.code()))
-        })?;
+        let response = answer
+            .map_err(|status| anyhow!("{} ({})", status.message(), code_name(status.code())))?;
         match if self.json { Format::Json } else { self.format } {
             Format::Json => say(serde_json::to_string_pretty(&response)?)?,
             Format::Table => {

@@ -26,13 +26,11 @@ pub(crate) struct Users {
 }
 
 #[derive(Default)]
-pub(crate) struct User<'a> {
+pub(crate) struct User {
     pub number: Option<u32>,
     /// Those with a weight above 0.
     pub neighbours: Vec<Neighbour>,
     pub social_peak: f64,
-    /// The partitions where the user has a check-in, ascending.
-    pub visited: &'a [u32],
 }
 
 impl Users {
@@ -60,12 +58,10 @@ impl Users {
         Ok(())
     }
 
-    /// An unknown id gives a user with no number, no neighbours and no visits.
-    pub(crate) fn find(&self, id: &str) -> User<'_> {
+    /// An unknown id gives a user with no number and no neighbours.
+    pub(crate) fn find(&self, id: &str) -> User {
         let Some(number) = self.ids.find(id) else { return User::default() };
-        let chunk =
-            &self.chunks[self.chunks.partition_point(|chunk| chunk.first_user <= number) - 1];
-        let at = (number - chunk.first_user) as usize;
+        let (chunk, at) = self.locate(number);
         let all = &chunk.neighbours[at];
         let social_peak = f64::from(chunk.social_peaks[at]);
         let mut neighbours = Vec::with_capacity(all.len());
@@ -76,6 +72,17 @@ impl Users {
                 share: neighbour_share(weight, all.len()),
             }),
         );
-        User { number: Some(number), neighbours, social_peak, visited: &chunk.visited[at] }
+        User { number: Some(number), neighbours, social_peak }
+    }
+
+    /// The partitions where a user has a check-in, ascending.
+    pub(crate) fn visited(&self, user: u32) -> &[u32] {
+        let (chunk, at) = self.locate(user);
+        &chunk.visited[at]
+    }
+
+    fn locate(&self, user: u32) -> (&Chunk, usize) {
+        let chunk = &self.chunks[self.chunks.partition_point(|chunk| chunk.first_user <= user) - 1];
+        (chunk, (user - chunk.first_user) as usize)
     }
 }

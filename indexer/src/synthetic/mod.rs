@@ -77,19 +77,20 @@ impl City {
         }
     }
 
-    /// Writes `places.csv`, `checkins.csv` and `friends.csv` into `folder`.
+    /// Writes `places.csv`, `checkins.csv`, `friends.csv` and `requests.jsonl` into `folder`, and
+    /// fails rather than replace a file.
     pub fn write(&self, folder: &Path, progress: &dyn Progress) -> io::Result<Inputs> {
         std::fs::create_dir_all(folder)?;
         let write = |name: &str, rows: &mut dyn FnMut(&mut BufWriter<File>) -> io::Result<()>| {
             let path = folder.join(name);
-            let mut file = BufWriter::with_capacity(1 << 20, File::create(&path)?);
+            let mut file = BufWriter::with_capacity(1 << 20, File::create_new(&path)?);
             rows(&mut file).and_then(|()| file.flush()).map(|()| path)
         };
         let mut rng = Pcg64Mcg::seed_from_u64(self.seed);
         progress.stage("Generating a synthetic city", self.checkins as u64);
         let places = Places::new(self, &mut rng);
         let people = People::new(self, &places, &mut rng);
-        Ok(Inputs {
+        let inputs = Inputs {
             places: write("places.csv", &mut |file| places.write(file))?,
             checkins: Some(write("checkins.csv", &mut |file| {
                 people.write_checkins(&places, &mut rng, file, progress)
@@ -98,7 +99,9 @@ impl City {
                 people.write_friends(self, &mut rng, file)
             })?),
             ..Inputs::default()
-        })
+        };
+        write("requests.jsonl", &mut |file| places.write_requests(self.users, &mut rng, file))?;
+        Ok(inputs)
     }
 }
 

@@ -13,6 +13,7 @@ use super::{
 };
 
 pub(super) const DISTRICTS: usize = 60;
+const REQUESTS: usize = 1_000;
 const INVENTED_WORDS: usize = 60_000;
 
 /// With invented words, each kind has this many categories.
@@ -84,6 +85,26 @@ impl Places {
             csv.write_record(&place.row)?;
         }
         csv.flush()
+    }
+
+    /// Requests from random users at random places, for up to two words of another place's keywords.
+    pub(super) fn write_requests(
+        &self,
+        users: usize,
+        rng: &mut Pcg64Mcg,
+        file: &mut impl Write,
+    ) -> io::Result<()> {
+        for nth in 0..REQUESTS {
+            let [_, lat, lon, ..] = &pick(&self.all, rng).row;
+            let words: Vec<&str> = pick(&self.all, rng).row[4].split(' ').take(nth % 3).collect();
+            let (query, user, hour) =
+                (words.join(" "), rng.random_range(0..users), rng.random_range(0..24));
+            writeln!(
+                file,
+                r#"{{"user_id": "u{user}", "location": {{"lat": {lat}, "lon": {lon}}}, "query": "{query}", "local_hour": {hour}}}"#
+            )?;
+        }
+        Ok(())
     }
 }
 

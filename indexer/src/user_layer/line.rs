@@ -31,7 +31,7 @@ pub struct LineOptions {
 
 impl Default for LineOptions {
     fn default() -> Self {
-        Self { dimensions: 16, samples_per_user: 400 }
+        Self { dimensions: 16, samples_per_user: 300 }
     }
 }
 
@@ -142,32 +142,14 @@ impl Trainer<'_> {
         let contexts = if order == Order::Second { self.users } else { 0 };
         model.resize((self.users + contexts) * width, [0.0; LANES]);
 
-        let (mut source_row, mut change) = (vec![[0.0; LANES]; width], vec![[0.0; LANES]; width]);
         for batch in 0..self.batches {
             let rate = FIRST_RATE * (1.0 - batch as f32 / self.batches as f32).max(1e-4);
             let samples = self.draw(&mut rng);
-            let rows = samples.iter().flat_map(|(source, targets)| {
-                targets.iter().map(|t| t + contexts).chain([*source])
-            });
-            let touch = |row: usize| {
-                model[row * width][0].to_bits() ^ model[(row + 1) * width - 1][LANES - 1].to_bits()
-            };
-            std::hint::black_box(rows.fold(0, |all, row| all ^ touch(row)));
-
-            for (source, targets) in samples {
-                source_row.copy_from_slice(&model[source * width..][..width]);
-                change.fill([0.0; LANES]);
-                for (nth, target) in targets.into_iter().enumerate() {
-                    if nth > 0 && (target == source || target == targets[0]) {
-                        continue;
-                    }
-                    let target_row = &mut model[(target + contexts) * width..][..width];
-                    let label = if nth == 0 { 1.0 } else { 0.0 };
-                    let step = (label - self.sigmoid.at(dot(&source_row, target_row))) * rate;
-                    add_scaled(&mut change, target_row, step);
-                    add_scaled(target_row, &source_row, step);
-                }
-                add_scaled(&mut model[source * width..][..width], &change, 1.0);
+            // A width that the compiler knows lets it unroll the loops over a row.
+            match width {
+                2 => learn(&mut model, &samples, contexts, 2, rate, &self.sigmoid),
+                4 => learn(&mut model, &samples, contexts, 4, rate, &self.sigmoid),
+                _ => learn(&mut model, &samples, contexts, width, rate, &self.sigmoid),
             }
             if batch % 1_024 == 1_023 {
                 self.progress.advance(1_024);
@@ -176,8 +158,7 @@ impl Trainer<'_> {
         model
     }
 
-    /// For each sample a source, and its targets: the edge's other end, and then the noise.
-    fn draw(&self, rng: &mut Pcg64Mcg) -> [(usize, [usize; 1 + NEGATIVES]); BATCH] {
+    fn draw(&self, rng: &mut Pcg64Mcg) -> [Sample; BATCH] {
         let edges: [u32; BATCH] = std::array::from_fn(|_| self.edge_table.draw(rng.next_u64()));
         let directions = rng.next_u64();
         std::array::from_fn(|sample| {
@@ -190,22 +171,65 @@ impl Trainer<'_> {
     }
 }
 
-/// Sums in a fixed order, so that the result does not depend on the processor.
-#[inline]
-fn dot(a: &[Lanes], b: &[Lanes]) -> f32 {
-    let sums = a
-        .iter()
-        .zip(b)
-        .fold([0.0; LANES], |sums, (a, b)| std::array::from_fn(|i| sums[i] + a[i] * b[i]));
-    let halves: [f32; 4] = std::array::from_fn(|i| sums[i] + sums[i + 4]);
-    (halves[0] + halves[2]) + (halves[1] + halves[3])
+/// A source, and its targets: the edge's other end, and then the noise.
+type Sample = (usize, [usize; 1 + NEGATIVES]);
+
+/// One step of gradient descent for each sample. Targets' rows start at row `contexts`.
+#[inline(always)]
+fn learn(
+    model: &mut [Lanes],
+    samples: &[Sample],
+    contexts: usize,
+    width: usize,
+    rate: f32,
+    sigmoid: &Sigmoid,
+) {
+    let mut touched = 0;
+    for (source, targets) in samples {
+        for row in targets.map(|target| target + contexts).into_iter().chain([*source]) {
+            touched ^=
+                model[row * width][0].to_bits() ^ model[(row + 1) * width - 1][LANES - 1].to_bits();
+        }
+    }
+    std::hint::black_box(touched);
+
+    for &(source, targets) in samples {
+        // All steps are worked out before any is taken, so that none waits for another.
+        let mut steps = [0.0; 1 + NEGATIVES];
+        for (nth, (step, target)) in steps.iter_mut().zip(targets).enumerate() {
+            let likeness = sigmoid.at(dot(
+                &model[source * width..][..width],
+                &model[(target + contexts) * width..][..width],
+            ));
+            let counts = nth == 0 || (target != source && target != targets[0]);
+            *step = if counts { (f32::from(nth == 0) - likeness) * rate } else { 0.0 };
+        }
+        for at in 0..width {
+            let before = model[source * width + at];
+            let mut after = before;
+            for (step, target) in steps.into_iter().zip(targets) {
+                let target = &mut model[(target + contexts) * width + at];
+                add_scaled(&mut after, target, step);
+                add_scaled(target, &before, step);
+            }
+            model[source * width + at] = after;
+        }
+    }
 }
 
-#[inline]
-fn add_scaled(to: &mut [Lanes], from: &[Lanes], scale: f32) {
-    for (to, from) in to.iter_mut().zip(from) {
-        *to = std::array::from_fn(|i| to[i] + from[i] * scale);
+/// Sums in a fixed order, so that the result does not depend on the processor.
+#[inline(always)]
+fn dot(a: &[Lanes], b: &[Lanes]) -> f32 {
+    let mut sums = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        (0..LANES).for_each(|i| sums[i] += a[i] * b[i]);
     }
+    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
+}
+
+#[inline(always)]
+fn add_scaled(to: &mut Lanes, from: &Lanes, scale: f32) {
+    (0..LANES).for_each(|i| to[i] += from[i] * scale);
 }
 
 /// The logistic function, tabulated from -8 to 8.

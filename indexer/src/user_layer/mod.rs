@@ -44,6 +44,8 @@ pub struct LearningReport {
     pub clusters: u32,
     pub cluster_min_checkins: u32,
     pub skyline_links: u64,
+    /// The share of the exact links that were found, on a sample. `None` if the skyline is exact.
+    pub skyline_recall: Option<f64>,
 }
 
 impl UserLayer {
@@ -71,8 +73,15 @@ impl UserLayer {
         progress.stage("Clustering check-ins (ST-DBSCAN)", 0);
         let units: Vec<_> = corpus.places.iter().map(|place| place.location.unit()).collect();
         let clusters = st_dbscan::cluster(&units, &activity.hours, &options.clusters);
-        let skylines =
-            skyline::exact(&Tastes::new(corpus, &geography.categories, &clusters), progress);
+        let tastes = Tastes::new(corpus, &geography.categories, &clusters);
+        let (skylines, skyline_recall) =
+            if options.exact_skyline || users <= skyline::MOST_USERS_EXACT {
+                (skyline::exact(&tastes, progress), None)
+            } else {
+                let (skylines, recall) = skyline::approximate(&tastes, options.seed, progress);
+                (skylines, Some(recall))
+            };
+        drop(tastes);
         let vectors = line::embed(
             users,
             edges(&corpus.friendships, &skylines),
@@ -89,6 +98,7 @@ impl UserLayer {
             clusters: clusters.count,
             cluster_min_checkins: clusters.min_checkins,
             skyline_links: skylines.items().len() as u64,
+            skyline_recall,
         };
         (Self { friends, neighbours, vectors: Some(vectors) }, Some(report))
     }

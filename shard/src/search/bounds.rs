@@ -1,7 +1,7 @@
 //! One partition as one query sees it: bounds for a node's children, and exact scores for places.
 
 use netr_common::{
-    geo::SLACK_M,
+    geo::{EARTH_RADIUS_M, SLACK_M},
     query::{Neighbour, Query},
     score::{Parts, capped, f32_above, f32_below, tf_boost},
 };
@@ -18,6 +18,8 @@ use crate::{
 
 /// More than undoes the rounding of the few `f32` operations in a distance, each worth 6e-8.
 const SHRINK: f32 = 1.0 - 1e-6;
+
+const CURVATURE: f32 = (1.0 / (24.0 * EARTH_RADIUS_M * EARTH_RADIUS_M)) as f32;
 
 /// What a search keeps for each partition that it has opened.
 #[derive(Clone, Copy)]
@@ -115,8 +117,9 @@ impl NodeView<'_> {
         for (child, nearest_m) in nearest_m.iter_mut().enumerate() {
             let east = gap([node.west_m[child], node.east_m[child]], east_m);
             let north = gap([node.south_m[child], node.north_m[child]], north_m);
-            // A chord to the box, which is no longer than the great circle to any place in it.
-            *nearest_m = f64::from((east * east + north * north + up_gap_m2).sqrt() * SHRINK);
+            // A great circle is its chord times a series of positive terms. These are the first two.
+            let chord_m2 = east * east + north * north + up_gap_m2;
+            *nearest_m = f64::from(chord_m2.sqrt() * (SHRINK + chord_m2 * CURVATURE));
         }
         let proximity = nearest_m.map(|nearest_m| query.proximity_at(nearest_m));
 

@@ -135,6 +135,11 @@ impl Search {
 
     /// Works toward the next hit, taking one from `allowance` for each node or place.
     pub fn step(&mut self, allowance: &mut u32) -> Step {
+        step_on_this_processor(self, allowance)
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, allowance: &mut u32) -> Step {
         loop {
             let top = self.scratch.frontier.top().filter(|(key, _)| key.bound() >= self.floor);
             let bar = top.map_or(self.floor, |(key, _)| key.bound());
@@ -177,6 +182,13 @@ impl Search {
             parts: Some(place.parts.into()),
         }
     }
+}
+
+/// The search is compiled again for wider vector registers. Rust fuses and reorders no floating-point
+/// operation, so every version gives the same bits.
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
+fn step_on_this_processor(search: &mut Search, allowance: &mut u32) -> Step {
+    search.advance(allowance)
 }
 
 impl Iterator for Search {

@@ -1,13 +1,39 @@
 //! The skyline of a user: the others whom nobody matches in all three cosines and beats in one.
 
+mod bounded;
 mod front;
 
 use netr_common::runs::Runs;
+use rand::{SeedableRng, seq::index::sample};
+use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use self::front::Front;
 use super::tastes::Tastes;
 use crate::progress::Progress;
+
+/// Comparing all pairs is quadratic, so above this many users it is done only on request.
+pub(super) const MOST_USERS_EXACT: usize = 50_000;
+
+const RECALL_SAMPLE: usize = 500;
+
+/// Every user's skyline from a bounded search, and its recall against the exact one on a sample.
+pub(super) fn approximate(tastes: &Tastes, seed: u64, progress: &dyn Progress) -> (Runs<u32>, f64) {
+    let skylines = bounded::skylines(tastes, progress);
+    let users = sample(
+        &mut Pcg64Mcg::seed_from_u64(seed),
+        tastes.users(),
+        RECALL_SAMPLE.min(tastes.users()),
+    );
+    let users: Vec<u32> = users.into_iter().map(|user| user as u32).collect();
+    progress.stage("Measuring the skyline's recall", users.len() as u64);
+    let (mut found, mut links) = (0, 0);
+    for (&user, exact) in users.iter().zip(exact_for(tastes, &users, progress)) {
+        found += exact.iter().filter(|member| skylines[user as usize].contains(member)).count();
+        links += exact.len();
+    }
+    (skylines, if links == 0 { 1.0 } else { found as f64 / links as f64 })
+}
 
 /// Every user's skyline, ascending, from comparing all pairs.
 pub(super) fn exact(tastes: &Tastes, progress: &dyn Progress) -> Runs<u32> {
@@ -48,6 +74,8 @@ mod tests {
     use std::cmp::Ordering;
 
     use proptest::{array::uniform, collection::vec, prelude::*, test_runner::RngSeed};
+
+    use rand::RngExt;
 
     use super::*;
     use crate::{progress::Silent, user_layer::tastes::Facet};
@@ -97,6 +125,30 @@ mod tests {
                 prop_assert_eq!(&skylines[user], &by_definition(&users, user)[..]);
             }
         }
+    }
+
+    #[test]
+    fn the_bounded_search_finds_most_links_and_reports_how_many_on_any_number_of_threads() {
+        let mut rng = Pcg64Mcg::seed_from_u64(3);
+        let tastes = Tastes([40, 24, 60].map(|keys| {
+            let checkins: Vec<(u32, u32)> = (0..24_000)
+                .map(|_| (rng.random_range(0..2_500), rng.random_range(0..keys)))
+                .collect();
+            Facet::new(2_500, checkins.into_iter())
+        }));
+        let on = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| approximate(&tastes, 1, &Silent))
+        };
+        let ((skylines, reported), exact) = (on(1), exact(&tastes, &Silent));
+        let found =
+            exact.pairs().filter(|&(user, member)| skylines[user as usize].contains(member));
+        let recall = found.count() as f64 / exact.items().len() as f64;
+        assert!(
+            recall > 0.9 && (recall - reported).abs() < 0.02,
+            "{recall}, reported as {reported}"
+        );
+        assert_eq!(on(3).0, skylines);
     }
 
     #[test]

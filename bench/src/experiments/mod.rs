@@ -1,0 +1,119 @@
+//! One module for each section of `docs/performance.md`.
+
+pub(crate) mod broad;
+pub(crate) mod build;
+pub(crate) mod cluster;
+pub(crate) mod serving;
+pub(crate) mod sweeps;
+
+use std::{sync::Arc, time::Instant};
+
+use netr_common::snapshot::Store;
+use netr_coordinator::{Catalog, Plan};
+use netr_proto::v1::SearchRequest;
+use netr_shard::Partition;
+use tokio::runtime::Runtime;
+
+use crate::{
+    Args,
+    data::DataSet,
+    flat::Flat,
+    measure::{Cost, compare},
+    report::figure,
+    rivals::{Engine, IrTree, Netr, PostGis, PostingLists, RoutingRTree, SkbInv, Tantivy},
+};
+
+/// A data set with its engines loaded.
+pub(crate) struct Subject<'a> {
+    set: &'a DataSet,
+    store: Store,
+    flat: Arc<Flat>,
+    catalog: Arc<Catalog>,
+    /// netr first, each with the seconds that building its index took.
+    engines: Vec<(Box<dyn Engine>, f64)>,
+}
+
+impl<'a> Subject<'a> {
+    pub(crate) fn load(set: &'a DataSet, args: &Args, runtime: &Runtime) -> anyhow::Result<Self> {
+        let mut subject = Self::without_rivals(set, runtime)?;
+        let flat = &Arc::clone(&subject.flat);
+        subject.add(|| Ok(IrTree::new(flat)))?;
+        subject.add(|| Ok(RoutingRTree::new(flat)))?;
+        subject.add(|| Ok(SkbInv::new(flat)))?;
+        subject.add(|| Ok(PostingLists::new(flat)))?;
+        subject.add(|| Tantivy::new(flat))?;
+        if !args.without_postgis {
+            subject.add(|| PostGis::new(flat))?;
+        }
+        Ok(subject)
+    }
+
+    fn without_rivals(set: &'a DataSet, runtime: &Runtime) -> anyhow::Result<Self> {
+        let store = Store::open(&set.store.to_string_lossy())?;
+        let snapshot = runtime.block_on(store.latest())?;
+        let flat = Arc::new(runtime.block_on(Flat::load(&store, &snapshot))?);
+        let catalog = Arc::new(runtime.block_on(Catalog::load(&store, snapshot.clone()))?);
+        let mut subject = Self {
+            set,
+            store: store.clone(),
+            flat,
+            catalog: Arc::clone(&catalog),
+            engines: Vec::new(),
+        };
+        subject.add(|| {
+            Ok(Netr {
+                catalog,
+                partitions: runtime.block_on(Partition::load_all(&store, &snapshot))?,
+            })
+        })?;
+        Ok(subject)
+    }
+
+    fn add<E: Engine + 'static>(
+        &mut self,
+        build: impl FnOnce() -> anyhow::Result<E>,
+    ) -> anyhow::Result<()> {
+        let started = Instant::now();
+        self.engines.push((Box::new(build()?), started.elapsed().as_secs_f64()));
+        Ok(())
+    }
+
+    fn names(&self) -> Vec<&'static str> {
+        self.engines.iter().map(|(engine, _)| engine.name()).collect()
+    }
+
+    fn plans(&self, requests: &[SearchRequest]) -> anyhow::Result<Vec<Plan>> {
+        Ok(requests.iter().map(|request| self.catalog.plan(request)).collect::<Result<_, _>>()?)
+    }
+
+    /// Each engine's cost, after checking its answers.
+    fn compare(&mut self, requests: &[SearchRequest]) -> anyhow::Result<Costs> {
+        let (plans, names) = (self.plans(requests)?, self.names());
+        let mut engines: Vec<&mut dyn Engine> =
+            self.engines.iter_mut().map(|(engine, _)| &mut **engine as _).collect();
+        Ok(Costs(names.into_iter().zip(compare(&mut engines, &plans)?).collect()))
+    }
+}
+
+/// By engine, netr first.
+struct Costs(Vec<(&'static str, Option<Cost>)>);
+
+impl Costs {
+    fn of(&self, name: &str) -> Cost {
+        self.0
+            .iter()
+            .find(|entry| entry.0 == name)
+            .and_then(|entry| entry.1)
+            .expect("that engine ran")
+    }
+
+    /// How many times faster netr is than the fastest of the engines that `counts`.
+    fn lead_over(&self, counts: impl Fn(&str) -> bool) -> f64 {
+        let rivals = self.0[1..].iter().filter(|entry| counts(entry.0)).filter_map(|entry| entry.1);
+        rivals.map(|cost| cost.micros).fold(f64::INFINITY, f64::min) / self.of("netr").micros
+    }
+
+    fn times(&self) -> impl Iterator<Item = (&'static str, String)> {
+        self.0.iter().filter_map(|&(name, cost)| Some((name, figure(cost?.micros))))
+    }
+}

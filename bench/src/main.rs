@@ -1,0 +1,118 @@
+//! The paper's experiment, and netr's own speed targets. `bench/run` builds and runs it.
+
+mod data;
+mod experiments;
+mod flat;
+mod measure;
+mod plot;
+mod report;
+mod rivals;
+mod workload;
+
+use std::path::PathBuf;
+
+use clap::Parser;
+
+use self::{data::DataSet, experiments::Subject, report::Report};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[derive(Parser)]
+struct Args {
+    /// The size of the synthetic sets, as a share of the paper's
+    #[arg(long, default_value_t = 1.0)]
+    scale: f64,
+    /// Queries for each cell of a table
+    #[arg(long, default_value_t = 500)]
+    queries: usize,
+    /// Check that all engines agree, and netr's counts of work. Write no page
+    #[arg(long)]
+    check: bool,
+    /// Run only these experiments, and rewrite only their tables
+    #[arg(long, value_enum, value_delimiter = ',')]
+    only: Vec<Experiment>,
+    /// Keep the snapshots of an earlier run, with its build figures
+    #[arg(long)]
+    reuse: bool,
+    /// Leave PostGIS out, and write no page
+    #[arg(long)]
+    without_postgis: bool,
+    /// Where the generated data and the snapshots go
+    #[arg(long, default_value = "target/bench")]
+    work: PathBuf,
+    /// The folder that holds the real data sets
+    #[arg(long, env = "NETR_SHARED", default_value = "../shared")]
+    shared: PathBuf,
+    /// Be a tonic server that does nothing, on this address
+    #[arg(long, hide = true)]
+    empty_server: Option<std::net::SocketAddr>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Experiment {
+    Build,
+    Broad,
+    Sweeps,
+    Cluster,
+    Serving,
+}
+
+impl Args {
+    fn runs(&self, experiment: Experiment) -> bool {
+        self.only.is_empty() || self.only.contains(&experiment)
+    }
+}
+
+fn main() -> anyhow::Result<()> {
+    let args = Args::parse();
+    let runtime = tokio::runtime::Runtime::new()?;
+    if let Some(address) = args.empty_server {
+        return runtime.block_on(experiments::cluster::serve_nothing(address));
+    }
+
+    let mut report = Report::default();
+    let yelp = DataSet::synthetic("yelp", args.scale, &args)?;
+    let tenth = DataSet::synthetic("yelp", args.scale / 10.0, &args)?;
+    let weeplaces = DataSet::synthetic("weeplaces", args.scale, &args)?;
+    let real = DataSet::real(&args)?;
+    let sets: Vec<&DataSet> = [&yelp, &weeplaces].into_iter().chain(&real).collect();
+    if args.runs(Experiment::Build) {
+        experiments::build::run(&sets, &yelp, &tenth, &mut report);
+    }
+    if args.runs(Experiment::Serving) {
+        runtime.block_on(experiments::serving::run(&yelp, &mut report))?;
+    }
+
+    for set in sets {
+        let is_main = std::ptr::eq(set, &yelp);
+        let with_cluster = is_main && args.runs(Experiment::Cluster);
+        if !(with_cluster || args.runs(Experiment::Broad) || args.runs(Experiment::Sweeps)) {
+            continue;
+        }
+        let mut subject = Subject::load(set, &args, &runtime)?;
+        if args.runs(Experiment::Broad) {
+            experiments::broad::run(&mut subject, &args, &mut report)?;
+            if is_main {
+                experiments::broad::growth(&mut subject, &tenth, &args, &runtime, &mut report)?;
+            }
+        }
+        if args.runs(Experiment::Sweeps) {
+            experiments::sweeps::run(&mut subject, &args, &mut report)?;
+        }
+        if with_cluster {
+            experiments::cluster::latency(&mut subject, &args, &runtime, &mut report)?;
+            runtime.block_on(experiments::cluster::early_termination(
+                &subject,
+                &args,
+                &mut report,
+            ))?;
+        }
+    }
+
+    print!("{report}");
+    if !args.check && !args.without_postgis {
+        report.write_into("docs/performance.md".as_ref())?;
+    }
+    Ok(())
+}

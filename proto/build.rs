@@ -5,6 +5,7 @@ use std::{env, error::Error, fs, path::PathBuf};
 use prost::Message;
 
 const PUBLIC: &str = "netr/v1/search.proto";
+const ADMIN: &str = "netr/v1/admin.proto";
 const SHARD: &str = "netr/shard/v1/shard.proto";
 const STORE: &str = "netr/store/v1/store.proto";
 
@@ -12,14 +13,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=netr");
     let out = PathBuf::from(env::var("OUT_DIR")?);
 
-    let public = protox::compile([PUBLIC], ["."])?.encode_to_vec();
+    let public = protox::compile([PUBLIC, ADMIN], ["."])?.encode_to_vec();
     fs::write(out.join("public.bin"), &public)?;
     fs::write(out.join("shard.bin"), protox::compile([SHARD], ["."])?.encode_to_vec())?;
 
     tonic_prost_build::configure()
         .compile_well_known_types(true)
         .extern_path(".google.protobuf", "::pbjson_types")
-        .compile_fds(protox::compile([PUBLIC, SHARD, STORE], ["."])?)?;
+        .compile_fds(protox::compile([PUBLIC, ADMIN, SHARD, STORE], ["."])?)?;
     pbjson_build::Builder::new()
         .register_descriptors(&public)?
         .preserve_proto_field_names()

@@ -2,20 +2,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use anyhow::{Context, anyhow};
 use netr_common::snapshot::Store;
 use netr_coordinator::{Coordinator, CoordinatorOptions, InProcess};
-use netr_proto::v1::{SearchRequest, SearchResponse, search_service_client::SearchServiceClient};
+use netr_proto::v1::{SearchRequest, SearchResponse};
 use netr_shard::{Shard, ShardOptions};
 use tokio::time::Instant;
-use tonic::{
-    Request, Status,
-    transport::{Channel, Endpoint},
-};
+use tonic::Status;
 
-use crate::units;
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+use crate::client::{Client, ClientArgs};
 
 #[derive(clap::Args)]
 pub(crate) struct BackendArgs {
@@ -29,83 +23,37 @@ pub(crate) struct BackendArgs {
     client: ClientArgs,
 }
 
-#[derive(clap::Args)]
-pub(crate) struct ClientArgs {
-    /// How long to wait for each answer
-    #[arg(long, default_value = "10s", value_parser = units::interval)]
-    timeout: Duration,
-}
-
-impl Default for ClientArgs {
-    fn default() -> Self {
-        Self { timeout: Duration::from_secs(10) }
-    }
-}
-
-#[derive(Clone)]
 pub(crate) enum Backend {
     Local(Coordinator, Duration),
-    Remote(SearchServiceClient<Channel>, Duration),
+    Remote(Client),
 }
 
 impl BackendArgs {
     pub(crate) async fn open(&self) -> anyhow::Result<Backend> {
         let Some(store) = &self.store else {
-            return self.client.connect(self.server.as_deref().unwrap_or_default()).await;
+            return Ok(Backend::Remote(
+                self.client.connect(self.server.as_deref().unwrap_or_default()).await?,
+            ));
         };
         let store = Store::open(store)?;
-        // A server would wait for a first snapshot. Here, its absence is the user's mistake.
-        store.latest().await?;
-        let coordinator =
-            in_one_process(store, CoordinatorOptions::default(), ShardOptions::default());
-        coordinator.ready().await.map_err(|cause| anyhow!(cause))?;
+        let shard = Shard::new(store.clone(), ShardOptions::default());
+        let coordinator = Coordinator::start(
+            store,
+            InProcess(vec![Arc::new(shard)]),
+            CoordinatorOptions::default(),
+        );
+        coordinator.ready().await.map_err(anyhow::Error::msg)?;
         Ok(Backend::Local(coordinator, self.client.timeout))
     }
 }
 
-pub(crate) fn in_one_process(
-    store: Store,
-    options: CoordinatorOptions,
-    shard: ShardOptions,
-) -> Coordinator {
-    let shard = Shard::new(store.clone(), shard);
-    Coordinator::start(store, InProcess(vec![Arc::new(shard)]), options)
-}
-
-impl ClientArgs {
-    pub(crate) async fn connect(&self, server: &str) -> anyhow::Result<Backend> {
-        let url =
-            if server.contains("://") { server.to_owned() } else { format!("http://{server}") };
-        let endpoint =
-            Endpoint::from_shared(url).with_context(|| format!("{server:?} is not a URL"))?;
-        let channel = endpoint.connect_timeout(CONNECT_TIMEOUT).connect().await.map_err(|error| {
-            let cause = anyhow::Error::from(error).root_cause().to_string();
-            anyhow!("cannot reach {server}: {cause}; is `netr serve` or `netr coordinator` running there?")
-        })?;
-        Ok(Backend::Remote(
-            SearchServiceClient::new(channel).max_decoding_message_size(usize::MAX),
-            self.timeout,
-        ))
-    }
-}
-
 impl Backend {
-    pub(crate) async fn search(&self, request: SearchRequest) -> Result<SearchResponse, Status> {
+    pub(crate) async fn search(&self, request: &SearchRequest) -> Result<SearchResponse, Status> {
         match self {
             Self::Local(coordinator, timeout) => {
-                Ok(coordinator.search(&request, Instant::now() + *timeout).await?)
+                Ok(coordinator.search(request, Instant::now() + *timeout).await?)
             }
-            Self::Remote(client, timeout) => {
-                let mut request = Request::new(request);
-                request.set_timeout(*timeout);
-                let mut client = client.clone();
-                // The transport's own timer would report the same thing as CANCELLED.
-                let answer =
-                    tokio::time::timeout(timeout.mul_f32(0.99), client.search(request)).await;
-                Ok(answer
-                    .map_err(|_| Status::deadline_exceeded("the server did not answer in time"))??
-                    .into_inner())
-            }
+            Self::Remote(client) => client.search(request).await,
         }
     }
 }

@@ -1,7 +1,9 @@
 //! The `netr` binary: arguments, wiring and terminal output.
 
 mod backend;
+mod client;
 mod commands;
+mod daemon;
 mod output;
 mod units;
 

@@ -25,6 +25,25 @@ pub(crate) fn interval(text: &str) -> Result<Duration, String> {
     Some(duration(text)?).filter(|time| !time.is_zero()).ok_or_else(|| "it must be above 0".into())
 }
 
+/// A size such as `800MB` or `2GiB`.
+pub(crate) fn bytes(text: &str) -> Result<u64, String> {
+    let decimal = [
+        ("", 1.0),
+        ("B", 1.0),
+        ("kB", 1e3),
+        ("MB", 1e6),
+        ("GB", 1e9),
+        ("K", 1e3),
+        ("M", 1e6),
+        ("G", 1e9),
+    ];
+    let binary = [("KiB", 10), ("MiB", 20), ("GiB", 30), ("Ki", 10), ("Mi", 20), ("Gi", 30)]
+        .map(|(name, bits)| (name, 2f64.powi(bits)));
+    let size =
+        quantity(text, &[&decimal[..], &binary].concat()).filter(|size| (1.0..1e18).contains(size));
+    size.map(|size| size as u64).ok_or_else(|| "give a size such as 800MB or 2GiB".into())
+}
+
 fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
     let text = text.trim();
     let (amount, unit) =

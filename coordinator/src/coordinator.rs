@@ -9,8 +9,10 @@ use std::{
 };
 
 use netr_common::snapshot::Store;
-use netr_proto::v1::{SearchRequest, SearchResponse};
-use tokio::{sync::watch, task::JoinSet, time::Instant};
+use netr_proto::v1::{GetStatusResponse, SearchRequest, SearchResponse};
+use prometheus_client::metrics::gauge::Gauge;
+use tokio::{task::JoinSet, time::Instant};
+use tonic::Code;
 
 use crate::{
     cluster::{self, Discovery, Shared},
@@ -28,6 +30,8 @@ pub struct CoordinatorOptions {
     pub timeout: Duration,
     /// How long a shard may be silent before another replica is asked as well.
     pub hedge_after: Duration,
+    /// Queries beyond this many are refused.
+    pub max_in_flight: u32,
     pub fanout: Fanout,
 }
 
@@ -38,6 +42,7 @@ impl Default for CoordinatorOptions {
             poll_interval: Duration::from_secs(5),
             timeout: Duration::from_secs(10),
             hedge_after: Duration::from_millis(50),
+            max_in_flight: 256,
             fanout: Fanout::Broadcast,
         }
     }
@@ -52,33 +57,44 @@ struct Inner {
     shared: Arc<Shared>,
     budget: RetryBudget,
     queries: AtomicU32,
+    is_in_process: bool,
     _control_plane: JoinSet<()>,
 }
 
 impl Coordinator {
     /// Starts looking for shards and snapshots, in the background.
     pub fn start(store: Store, discovery: impl Discovery, options: CoordinatorOptions) -> Self {
+        let is_in_process = discovery.is_in_process();
         let (shared, tasks) =
             cluster::start(store, Arc::new(discovery), options.replicas, options.poll_interval);
         let (budget, queries) = (RetryBudget::default(), AtomicU32::new(0));
-        Self(Arc::new(Inner { options, shared, budget, queries, _control_plane: tasks }))
+        Self(Arc::new(Inner {
+            options,
+            shared,
+            budget,
+            queries,
+            is_in_process,
+            _control_plane: tasks,
+        }))
     }
 
-    /// Waits until queries can be answered, or fails with why a snapshot was refused before that.
+    /// Waits until every query can be answered, and fails at the first thing that goes wrong. A
+    /// server has no use for this: it waits for the store to be mended.
     pub async fn ready(&self) -> Result<(), String> {
-        let (mut ready, mut refusal) = (self.readiness(), self.0.shared.refusal.subscribe());
-        tokio::select! {
-            biased;
-            Ok(refusal) = refusal.wait_for(Option::is_some) => {
-                let (number, cause) = refusal.clone().unwrap_or_default();
-                Err(format!("snapshot {number} cannot be served: {cause}"))
-            }
-            _ = ready.wait_for(|&ready| ready) => Ok(()),
-        }
+        let outcome = |status: GetStatusResponse| {
+            let problem =
+                [status.refused_snapshot, status.trouble].into_iter().find(|text| !text.is_empty());
+            problem.map(Err).or(status.ready.then_some(Ok(())))
+        };
+        self.0.shared.wait_for(outcome).await
     }
 
-    pub(crate) fn readiness(&self) -> watch::Receiver<bool> {
-        self.0.shared.ready.subscribe()
+    pub fn status(&self) -> GetStatusResponse {
+        self.0.shared.status()
+    }
+
+    pub(crate) fn shared(&self) -> &Shared {
+        &self.0.shared
     }
 
     pub fn timeout(&self) -> Duration {
@@ -90,12 +106,37 @@ impl Coordinator {
         request: &SearchRequest,
         deadline: Instant,
     ) -> Result<SearchResponse, SearchError> {
-        let started = Instant::now();
-        let Inner { options, shared, budget, queries, .. } = &*self.0;
+        let (started, metrics) = (Instant::now(), &self.0.shared.metrics);
+        let admitted = Admitted::count(&metrics.in_flight);
+        let answer = if admitted.ahead >= self.0.options.max_in_flight.into() {
+            Err(SearchError::Overloaded)
+        } else {
+            self.answer(request, started, deadline).await
+        };
+        metrics.count_query(
+            answer.as_ref().map_or_else(SearchError::code, |_| Code::Ok),
+            started.elapsed(),
+        );
+        answer
+    }
+
+    async fn answer(
+        &self,
+        request: &SearchRequest,
+        started: Instant,
+        deadline: Instant,
+    ) -> Result<SearchResponse, SearchError> {
+        let Inner { options, shared, budget, queries, is_in_process, .. } = &*self.0;
         // Pinned for the whole query, which so sees one snapshot whatever is swapped in meanwhile.
         let routing = shared.routing.load_full().ok_or(SearchError::NotReady)?;
         let plan = routing.catalog.plan(request)?;
+        if *is_in_process {
+            // Such a query would end within one turn, and a backlog would pile up in the scheduler,
+            // uncounted. Giving way once lets what is waiting be counted, and refused if need be.
+            tokio::task::yield_now().await;
+        }
         let merge = Merge {
+            metrics: &shared.metrics,
             routing: &routing,
             plan: &plan,
             fanout: options.fanout,
@@ -116,5 +157,24 @@ impl Coordinator {
             local_hour: plan.query.hour.index() as i32,
             weights: Some((*plan.query.weights.parts()).into()),
         })
+    }
+}
+
+/// A query's place among those in flight, which it gives up however it ends.
+struct Admitted<'a> {
+    in_flight: &'a Gauge,
+    /// How many were in flight when it came.
+    ahead: i64,
+}
+
+impl<'a> Admitted<'a> {
+    fn count(in_flight: &'a Gauge) -> Self {
+        Self { in_flight, ahead: in_flight.inc() }
+    }
+}
+
+impl Drop for Admitted<'_> {
+    fn drop(&mut self) {
+        self.in_flight.dec();
     }
 }

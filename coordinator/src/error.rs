@@ -37,25 +37,34 @@ impl SearchError {
     pub(crate) fn invalid(field: impl Into<String>, problem: impl ToString) -> Self {
         Self::Invalid { field: field.into(), problem: problem.to_string() }
     }
+
+    pub(crate) fn code(&self) -> Code {
+        self.kind().0
+    }
+
+    /// The code, and the stable reason.
+    fn kind(&self) -> (Code, &'static str) {
+        match self {
+            Self::Invalid { .. } => (Code::InvalidArgument, "INVALID_FIELD"),
+            Self::NotReady => (Code::Unavailable, "NOT_READY"),
+            Self::Unreachable { .. } => (Code::Unavailable, "PARTITIONS_UNREACHABLE"),
+            Self::Overloaded => (Code::ResourceExhausted, "OVERLOADED"),
+            Self::DeadlineExceeded => (Code::DeadlineExceeded, "DEADLINE_EXCEEDED"),
+        }
+    }
 }
 
 impl From<SearchError> for Status {
     fn from(error: SearchError) -> Self {
         let (mut details, mut metadata) = (ErrorDetails::new(), HashMap::new());
-        let (code, reason) = match &error {
-            SearchError::Invalid { field, problem } => {
-                details.add_bad_request_violation(field, problem);
-                metadata.insert("field".into(), field.clone());
-                (Code::InvalidArgument, "INVALID_FIELD")
-            }
-            SearchError::NotReady => (Code::Unavailable, "NOT_READY"),
-            SearchError::Unreachable { cells, .. } => {
-                metadata.insert("partitions".into(), named(cells));
-                (Code::Unavailable, "PARTITIONS_UNREACHABLE")
-            }
-            SearchError::Overloaded => (Code::ResourceExhausted, "OVERLOADED"),
-            SearchError::DeadlineExceeded => (Code::DeadlineExceeded, "DEADLINE_EXCEEDED"),
-        };
+        if let SearchError::Invalid { field, problem } = &error {
+            details.add_bad_request_violation(field, problem);
+            metadata.insert("field".into(), field.clone());
+        }
+        if let SearchError::Unreachable { cells, .. } = &error {
+            metadata.insert("partitions".into(), named(cells));
+        }
+        let (code, reason) = error.kind();
         details.set_error_info(reason, DOMAIN, metadata);
         Self::with_error_details(code, error.to_string(), details)
     }

@@ -11,6 +11,7 @@ mod cluster;
 mod coordinator;
 mod error;
 mod merge;
+mod metrics;
 mod plan;
 mod service;
 mod validate;

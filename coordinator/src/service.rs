@@ -1,35 +1,38 @@
-//! `netr.v1.SearchService` over gRPC.
+//! The `netr.v1` services over gRPC.
 
-use netr_common::server::{self, deadline_of};
+use netr_common::{
+    server::{MAX_REQUEST_BYTES, Role, Server, deadline_of},
+    trace::Span,
+};
 use netr_proto::v1::{
-    DESCRIPTORS, SearchRequest, SearchResponse,
+    DESCRIPTORS, GetStatusRequest, GetStatusResponse, SearchRequest, SearchResponse,
+    admin_service_server::{AdminService, AdminServiceServer},
     search_service_server::{SERVICE_NAME, SearchService, SearchServiceServer},
 };
-use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
+use prometheus_client::registry::Registry;
 use tonic::{Request, Response, Status, service::Routes};
 
 use crate::coordinator::Coordinator;
 
-/// Serves `coordinator` until `stop` is cancelled.
-pub async fn serve(coordinator: Coordinator, listener: TcpListener, stop: CancellationToken) {
-    let mut readiness = coordinator.readiness();
-    let routes = Routes::new(SearchServiceServer::new(Service(coordinator)));
-    let (routes, health) =
-        server::with_health_and_reflection(routes, SERVICE_NAME, DESCRIPTORS).await;
-    let report_health = async {
-        loop {
-            let ready = *readiness.borrow_and_update();
-            health.set(ready).await;
-            if !matches!(stop.run_until_cancelled(readiness.changed()).await, Some(Ok(()))) {
-                return health.set(false).await;
-            }
-        }
+/// Serves `coordinator` until `server` has shut down. Its own metrics are added to `metrics`.
+pub async fn serve(coordinator: Coordinator, server: Server, mut metrics: Registry) {
+    coordinator.shared().metrics.register(&mut metrics);
+    let readiness = coordinator.shared().readiness.subscribe();
+    let search = SearchServiceServer::new(Service(coordinator.clone()))
+        .max_decoding_message_size(MAX_REQUEST_BYTES);
+    let routes = Routes::new(search).add_service(AdminServiceServer::new(Service(coordinator)));
+    let role = Role {
+        routes,
+        service: SERVICE_NAME,
+        descriptors: DESCRIPTORS,
+        open_paths: &[],
+        readiness,
+        metrics,
     };
-    tokio::join!(report_health, server::serve(listener, routes, stop.clone()));
+    server.run(role, async {}).await;
 }
 
-struct Service(Coordinator);
+pub(crate) struct Service(pub Coordinator);
 
 #[tonic::async_trait]
 impl SearchService for Service {
@@ -37,7 +40,24 @@ impl SearchService for Service {
         &self,
         request: Request<SearchRequest>,
     ) -> Result<Response<SearchResponse>, Status> {
+        let span = Span::server("netr.v1.SearchService/Search", request.metadata());
         let deadline = deadline_of(request.metadata(), self.0.timeout());
-        Ok(Response::new(self.0.search(request.get_ref(), deadline).await?))
+        let answer = span.scope(self.0.search(request.get_ref(), deadline)).await;
+        let response = answer.inspect_err(|error| span.fail(error.code()))?;
+        let stats = response.stats.unwrap_or_default();
+        span.record("netr.snapshot_id", || response.snapshot_id.clone());
+        span.record("netr.shards_asked", || i64::from(stats.shards_asked));
+        span.record("netr.hits_received", || i64::from(stats.hits_received));
+        Ok(Response::new(response))
+    }
+}
+
+#[tonic::async_trait]
+impl AdminService for Service {
+    async fn get_status(
+        &self,
+        _: Request<GetStatusRequest>,
+    ) -> Result<Response<GetStatusResponse>, Status> {
+        Ok(Response::new(self.0.status()))
     }
 }

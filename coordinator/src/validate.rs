@@ -99,7 +99,7 @@ fn hour(when: Option<When>, location: Point) -> Result<Hour, SearchError> {
             .filter(|_| time.seconds >= -62_135_596_800 && (0..1_000_000_000).contains(&time.nanos))
             .map(|instant| Hour::at(location, instant))
             .ok_or_else(|| {
-                SearchError::invalid("time", "must be an instant in the years 1 to 9999")
+                SearchError::invalid("time", "must be an instant from 0001-01-01 to 9999-12-30")
             }),
     }
 }

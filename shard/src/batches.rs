@@ -2,8 +2,6 @@
 //!
 //! Buffers on the way would let a shard run far ahead of its reader, so the reader grants credit.
 
-use std::sync::Arc;
-
 use futures::{StreamExt, stream::BoxStream};
 use netr_common::{shard_api::Batches, snapshot::off_reactor};
 use netr_proto::shard::v1::{More, SearchResponse, Start};
@@ -12,7 +10,7 @@ use tonic::Status;
 
 use crate::{
     search::{Search, Step},
-    shard::Activity,
+    shard::Shard,
 };
 
 /// Nodes and places to get through on the caller's task. Nearly every query ends within them, and
@@ -30,19 +28,20 @@ struct Session {
     credit: u32,
     /// The last bound sent. Each is true, so the lowest so far is the best.
     bound: f64,
-    activity: Arc<Activity>,
+    shard: Shard,
 }
 
 pub(crate) fn batches(
+    shard: Shard,
     search: Search,
     start: &Start,
     more: BoxStream<'static, More>,
     deadline: Instant,
-    activity: Arc<Activity>,
 ) -> Batches {
-    activity.searches.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+    shard.0.metrics.searches.inc();
+    shard.0.metrics.in_flight.inc();
     let Start { limit, credit, floor, .. } = *start;
-    let mut session = Box::new(Session { search, limit, credit, bound: f64::INFINITY, activity });
+    let mut session = Box::new(Session { search, limit, credit, bound: f64::INFINITY, shard });
     session.search.raise_floor(floor);
 
     futures::stream::try_unfold(Some((session, more)), move |state| async move {
@@ -66,6 +65,8 @@ pub(crate) fn batches(
             if std::mem::take(&mut in_place) {
                 unfinished = session.fill(&mut batch, STEPS_IN_PLACE);
             } else {
+                let shard = session.shard.clone();
+                let _turn = shard.0.slices.acquire().await;
                 (unfinished, session, batch) =
                     off_reactor(move || (session.fill(&mut batch, STEPS_IN_SLICE), session, batch))
                         .await;
@@ -93,9 +94,7 @@ impl Session {
                 Step::Done => self.limit = 0,
             }
         }
-        self.activity
-            .steps
-            .fetch_add((steps - allowance).into(), std::sync::atomic::Ordering::Relaxed);
+        self.shard.0.metrics.steps.inc_by((steps - allowance).into());
 
         batch.bound =
             self.search.bound().filter(|_| self.limit > 0).map(|bound| bound.min(self.bound));
@@ -108,6 +107,6 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.activity.searches.fetch_sub(1, std::sync::atomic::Ordering::Relaxed);
+        self.shard.0.metrics.in_flight.dec();
     }
 }

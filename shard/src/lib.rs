@@ -9,6 +9,8 @@
 mod batches;
 mod holdings;
 mod key_table;
+mod loading;
+mod metrics;
 mod partition;
 mod search;
 mod service;

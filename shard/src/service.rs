@@ -4,16 +4,16 @@ use std::time::Duration;
 
 use futures::{StreamExt, future::ready};
 use netr_common::{
-    server::{self, deadline_of},
+    server::{Readiness, Role, Server, deadline_of},
     shard_api::{Batches, ShardApi},
+    trace::Span,
 };
 use netr_proto::shard::v1::{
     DESCRIPTORS, HoldRequest, HoldResponse, SearchRequest,
     search_request::Step,
     shard_service_server::{SERVICE_NAME, ShardService, ShardServiceServer},
 };
-use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
+use tokio::sync::watch;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
 use crate::shard::Shard;
@@ -21,18 +21,22 @@ use crate::shard::Shard;
 /// The longest that a search may hold its memory, whatever deadline it came with.
 const LONGEST_SEARCH: Duration = Duration::from_secs(60);
 
-/// Serves `shard` until `stop` is cancelled.
-pub async fn serve(shard: Shard, listener: TcpListener, stop: CancellationToken) {
+/// Serves `shard` until `server` has shut down.
+pub async fn serve(shard: Shard, server: Server) {
+    let mut metrics = Default::default();
+    shard.register_metrics(&mut metrics);
     let routes = Routes::new(ShardServiceServer::new(Service(shard.clone())));
-    let (routes, health) =
-        server::with_health_and_reflection(routes, SERVICE_NAME, DESCRIPTORS).await;
-    health.set(true).await;
-    let drain = async {
-        stop.cancelled().await;
-        shard.drain();
-        health.set(false).await;
+    // A shard loads only what it is asked for, so it must be ready before it has anything.
+    let (_, readiness) = watch::channel(Readiness::Full);
+    let role = Role {
+        routes,
+        service: SERVICE_NAME,
+        descriptors: DESCRIPTORS,
+        open_paths: &[],
+        readiness,
+        metrics,
     };
-    tokio::join!(drain, server::serve(listener, routes, stop.clone()));
+    server.run(role, shard.hand_over()).await;
 }
 
 struct Service(Shard);
@@ -49,6 +53,7 @@ impl ShardService for Service {
         &self,
         request: Request<Streaming<SearchRequest>>,
     ) -> Result<Response<Batches>, Status> {
+        let span = Span::server("netr.shard.v1.ShardService/Search", request.metadata());
         let deadline = deadline_of(request.metadata(), LONGEST_SEARCH);
         let mut steps = request.into_inner();
         let first = tokio::time::timeout_at(deadline, steps.message()).await;
@@ -60,6 +65,12 @@ impl ShardService for Service {
             Ok(SearchRequest { step: Some(Step::More(more)) }) => ready(Some(more)),
             _ => ready(None),
         });
-        Ok(Response::new(self.0.search(start, more.boxed(), deadline)))
+        span.record("netr.partitions", || start.partitions.len() as i64);
+        let batches =
+            self.0.search(start, more.boxed(), deadline).inspect(move |batch| match batch {
+                Ok(batch) => span.record("netr.nodes_visited", || i64::from(batch.nodes_visited)),
+                Err(status) => span.fail(status.code()),
+            });
+        Ok(Response::new(batches.boxed()))
     }
 }

@@ -1,10 +1,7 @@
 //! The shard role: loads the partitions that coordinators want, and starts searches over them.
 
 use std::{
-    sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
-        atomic::{AtomicBool, AtomicU64, Ordering},
-    },
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
@@ -12,105 +9,98 @@ use futures::{StreamExt, stream, stream::BoxStream};
 use netr_common::{
     query::{Candidate, Query},
     shard_api::{Batches, ShardApi},
-    snapshot::{Snapshot, SnapshotId, Store, StoreError},
+    snapshot::Store,
 };
-use netr_proto::shard::v1::{HoldRequest, HoldResponse, More, RefusalCause, Start, Want};
+use netr_proto::shard::v1::{HoldRequest, HoldResponse, More, Start};
+use prometheus_client::registry::Registry;
 use tokio::{sync::Semaphore, time::Instant};
 use tonic::Status;
 
-use crate::{batches::batches, holdings::Holdings, partition::Partition, search::Search};
+use crate::{batches::batches, holdings::Holdings, loading, metrics::Metrics, search::Search};
 
-/// Partitions being fetched and built at once. Each needs a few times its own size meanwhile.
-const PARALLEL_LOADS: usize = 2;
+/// Coordinators call twice a second, so after this long none is still moving partitions away.
+const HAND_OVER_SILENCE: Duration = Duration::from_millis(1_200);
 
 #[derive(Debug, Clone)]
 pub struct ShardOptions {
     /// How long a partition is kept after the last coordinator wanted it.
     pub lease: Duration,
+    /// The most memory that partitions may take.
+    pub memory_budget_bytes: Option<u64>,
+    /// Searches beyond this many are refused.
+    pub max_in_flight: u32,
 }
 
 impl Default for ShardOptions {
     fn default() -> Self {
-        Self { lease: Duration::from_secs(20) }
+        Self { lease: Duration::from_secs(20), memory_budget_bytes: None, max_in_flight: 1_024 }
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Activity {
-    /// Searches that have started and still hold their memory.
-    pub searches: AtomicU64,
-    /// Nodes and places that all searches have worked through.
-    pub steps: AtomicU64,
-}
-
 #[derive(Clone)]
-pub struct Shard(Arc<Inner>);
+pub struct Shard(pub(crate) Arc<Inner>);
 
-struct Inner {
-    store: Store,
+pub(crate) struct Inner {
+    pub store: Store,
+    pub options: ShardOptions,
+    pub metrics: Metrics,
+    /// Turns at loading a partition.
+    pub loads: Semaphore,
+    /// Turns at a slice of a slow search, one for each core.
+    pub slices: Semaphore,
     holdings: Mutex<Holdings>,
-    loads: Semaphore,
-    draining: AtomicBool,
-    activity: Arc<Activity>,
+    /// `None` unless draining. Then, when a coordinator last needed a partition kept here.
+    needed_at: Mutex<Option<Instant>>,
 }
 
 impl Shard {
     pub fn new(store: Store, options: ShardOptions) -> Self {
+        let metrics = Metrics::default();
+        metrics.memory_budget_bytes.set(options.memory_budget_bytes.unwrap_or(0) as i64);
         Self(Arc::new(Inner {
-            store,
             holdings: Mutex::new(Holdings::new(options.lease)),
-            loads: Semaphore::new(PARALLEL_LOADS),
-            draining: AtomicBool::new(false),
-            activity: Arc::default(),
+            loads: Semaphore::new(loading::PARALLEL_LOADS),
+            slices: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
+            needed_at: Mutex::new(None),
+            store,
+            options,
+            metrics,
         }))
     }
 
-    pub fn searches_in_progress(&self) -> u64 {
-        self.0.activity.searches.load(Ordering::Relaxed)
+    pub fn register_metrics(&self, registry: &mut Registry) {
+        self.0.metrics.register(registry);
+    }
+
+    pub fn searches_in_progress(&self) -> i64 {
+        self.0.metrics.in_flight.get()
     }
 
     pub fn steps_taken(&self) -> u64 {
-        self.0.activity.steps.load(Ordering::Relaxed)
+        self.0.metrics.steps.get()
     }
 
-    /// Tells coordinators to move this shard's partitions elsewhere.
-    pub(crate) fn drain(&self) {
-        self.0.draining.store(true, Ordering::Relaxed);
+    /// Tells coordinators to move this shard's partitions elsewhere, and waits until they have.
+    pub(crate) async fn hand_over(&self) {
+        *self.needed_at() = Some(Instant::now());
+        while { *self.needed_at() }.is_some_and(|at| at.elapsed() < HAND_OVER_SILENCE) {
+            tokio::time::sleep(HAND_OVER_SILENCE / 10).await;
+        }
     }
 
-    fn holdings(&self) -> MutexGuard<'_, Holdings> {
+    pub(crate) fn holdings(&self) -> MutexGuard<'_, Holdings> {
         self.0.holdings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    async fn load(self, Want { snapshot_id, partitions }: Want) {
-        let snapshot =
-            self.snapshot(&snapshot_id).await.map_err(|error| refusal(&snapshot_id, &error));
-        let loads = stream::iter(partitions).for_each_concurrent(PARALLEL_LOADS, async |number| {
-            let outcome = match &snapshot {
-                Ok(snapshot) => {
-                    let _turn = self.0.loads.acquire().await;
-                    let loaded = Partition::load(&self.0.store, snapshot, number).await;
-                    loaded.map_err(|error| refusal(&snapshot_id, &error))
-                }
-                Err(refusal) => Err(refusal.clone()),
-            };
-            self.holdings().settle(&snapshot_id, number, outcome);
-        });
-        loads.await;
-    }
-
-    async fn snapshot(&self, snapshot_id: &str) -> Result<Snapshot, StoreError> {
-        let id = SnapshotId::parse(snapshot_id);
-        let snapshot = self.0.store.snapshot(id.map_or(0, |id| id.number)).await?;
-        if Some(snapshot.id) != id {
-            return Err(snapshot.inconsistent(format!(
-                "the coordinator has {snapshot_id} under that number; do both use the same store?"
-            )));
-        }
-        Ok(snapshot)
+    fn needed_at(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.0.needed_at.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn start(&self, start: &mut Start) -> Result<Search, Status> {
+        if self.searches_in_progress() >= self.0.options.max_in_flight.into() {
+            self.0.metrics.rejected.inc();
+            return Err(Status::resource_exhausted("the shard is overloaded"));
+        }
         let invalid =
             |field: &str| Status::invalid_argument(format!("the search has a bad {field}"));
         let query = Query::from_wire(start.query.take().unwrap_or_default()).map_err(invalid)?;
@@ -131,29 +121,29 @@ impl Shard {
     }
 }
 
-fn refusal(snapshot_id: &str, error: &StoreError) -> (RefusalCause, String) {
-    tracing::error!(snapshot = snapshot_id, %error, "cannot load a partition");
-    let cause = if error.is_unreadable() {
-        RefusalCause::Unreadable
-    } else {
-        RefusalCause::StoreUnavailable
-    };
-    (cause, error.to_string())
-}
-
 #[async_trait::async_trait]
 impl ShardApi for Shard {
     async fn hold(&self, request: HoldRequest) -> Result<HoldResponse, Status> {
+        let mut needed_at = self.needed_at();
+        if needed_at.is_some() && request.has_other_shards && !request.wants.is_empty() {
+            *needed_at = Some(Instant::now());
+        }
         let mut holdings = self.holdings();
         for want in holdings.want(&request.wants, Instant::now()) {
-            tokio::spawn(self.clone().load(want));
+            tokio::spawn(loading::load(self.clone(), want));
         }
-        Ok(HoldResponse {
+        let response = HoldResponse {
             holdings: holdings.report(),
             memory_bytes: holdings.memory_bytes(),
-            memory_budget_bytes: 0,
-            draining: self.0.draining.load(Ordering::Relaxed),
-        })
+            memory_budget_bytes: self.0.options.memory_budget_bytes.unwrap_or(0),
+            draining: needed_at.is_some(),
+        };
+        self.0.metrics.memory_bytes.set(response.memory_bytes as i64);
+        self.0
+            .metrics
+            .partitions
+            .set(response.holdings.iter().map(|holding| holding.loaded.len() as i64).sum());
+        Ok(response)
     }
 
     fn search(
@@ -163,7 +153,7 @@ impl ShardApi for Shard {
         deadline: Instant,
     ) -> Batches {
         match self.start(&mut start) {
-            Ok(search) => batches(search, &start, more, deadline, Arc::clone(&self.0.activity)),
+            Ok(search) => batches(self.clone(), search, &start, more, deadline),
             Err(status) => stream::iter([Err(status)]).boxed(),
         }
     }

@@ -3,7 +3,9 @@
 pub mod cases;
 pub mod exhaustive;
 pub mod in_process;
+pub mod load;
 pub mod sandbox;
+pub mod wire;
 pub mod worlds;
 
 use std::{

@@ -7,7 +7,10 @@ use std::{
     sync::atomic::{AtomicU32, Ordering},
 };
 
-use netr_proto::v1::search_service_client::SearchServiceClient;
+use netr_proto::v1::{
+    GetStatusRequest, GetStatusResponse, admin_service_client::AdminServiceClient,
+    search_service_client::SearchServiceClient,
+};
 use tempfile::TempDir;
 use tonic::transport::{Channel, Endpoint};
 use tonic_health::pb::{
@@ -89,6 +92,7 @@ impl Sandbox {
         let mut command = self.command(arguments);
         command
             .env("NETR_LISTEN", "127.0.0.1:0")
+            .env("NETR_DRAIN_DELAY", "0")
             .stderr(fs::File::create(&log).expect("a log file"));
         let mut server =
             Server { child: command.spawn().expect("netr starts"), address: String::new(), log };
@@ -191,6 +195,18 @@ impl Server {
         eventually("the server exits", async || self.child.try_wait().expect("the child is ours"))
             .await
             .success()
+    }
+
+    /// Waits for a coordinator's status to pass `test`.
+    pub async fn status_when(
+        &self,
+        test: impl Fn(&GetStatusResponse) -> bool,
+    ) -> GetStatusResponse {
+        let mut admin = AdminServiceClient::new(self.channel());
+        let probe = async || {
+            Some(admin.get_status(GetStatusRequest {}).await.ok()?.into_inner()).filter(&test)
+        };
+        eventually("the status is as expected", probe).await
     }
 
     pub async fn wait_until_serving(&self, serving: bool) {

@@ -83,3 +83,14 @@ fn a_damaged_file_is_named_rather_than_served() {
     }
     assert_eq!(noticed, 3, "the manifest, the lexicon and the partition");
 }
+
+#[test]
+fn a_file_that_cannot_be_read_is_an_error_rather_than_a_wait() {
+    let sandbox = world();
+    for (path, _) in sandbox.contents("store/data") {
+        let name = format!("store/data/{}", path.display());
+        fs::remove_file(sandbox.path(&name)).unwrap();
+        sandbox.link(&name, &path);
+    }
+    assert!(sandbox.fail("query --store store --lat 0 --lon 0").contains("the store failed"));
+}

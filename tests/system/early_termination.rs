@@ -4,10 +4,8 @@
 use std::{sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream};
-use netr_common::{shard_api::ShardApi, snapshot::Store};
-use netr_coordinator::{
-    Catalog, Coordinator, CoordinatorOptions, Discovery, Fanout, Network, ShardList,
-};
+use netr_common::{server::Server, shard_api::ShardApi, snapshot::Store};
+use netr_coordinator::{Catalog, Coordinator, CoordinatorOptions, Discovery, Fanout, Network};
 use netr_proto::{
     shard::v1::Start,
     v1::{SearchRequest, SearchResponse},
@@ -16,7 +14,6 @@ use netr_shard::{Shard, ShardOptions};
 use netr_tests::{eventually, in_process::publish, request, worlds::Town};
 use serde_json::json;
 use tokio::{net::TcpListener, time::Instant};
-use tokio_util::sync::CancellationToken;
 use tonic::Code;
 
 /// Two towns 1,000 km apart, which are two partitions and so go to a shard each.
@@ -47,11 +44,10 @@ impl TwoTowns {
             shards.push(Shard::new(store.clone(), ShardOptions::default()));
             tokio::spawn(netr_shard::serve(
                 shards.last().unwrap().clone(),
-                listener,
-                CancellationToken::new(),
+                Server::plain(listener),
             ));
         }
-        let network = Network { shards: ShardList::Fixed(addresses.clone()) };
+        let network = Network::plain(addresses.clone());
         let shards = shards
             .into_iter()
             .zip(addresses.iter().map(|address| network.connect(address).unwrap()))

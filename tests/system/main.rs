@@ -3,16 +3,21 @@
 //! Those that are ignored need the real data sets. `.ci/run` runs them.
 #![allow(clippy::unwrap_used)]
 
+mod access;
 mod building;
 mod cases;
 mod counterexamples;
 mod early_termination;
 mod exactness;
+mod faults;
+mod limits;
+mod monitoring;
 mod requests;
 mod serving;
+mod swaps;
 mod terminal;
 
-use netr_tests::{fixture, sandbox::Sandbox};
+use netr_tests::{fixture, request, sandbox::Sandbox};
 
 /// The arguments that build the world of the cases, once it is linked into a sandbox.
 const WORLD: &str =
@@ -24,4 +29,9 @@ fn world() -> Sandbox {
     sandbox.link("world", &fixture("world"));
     sandbox.run(&format!("build --store store {WORLD} --neighbours world/neighbours.csv --language none --partition-size 20"));
     sandbox
+}
+
+/// A request that needs every partition of that world.
+fn everywhere() -> netr_proto::v1::SearchRequest {
+    request(serde_json::json!({"location": {}, "radius_m": 3e7, "k": 1000, "local_hour": 12}))
 }

@@ -6,11 +6,7 @@ use netr_tests::{eventually, request, sandbox::Sandbox};
 use serde_json::json;
 use tonic::{Code, Request};
 
-use crate::world;
-
-fn everywhere() -> netr_proto::v1::SearchRequest {
-    request(json!({"location": {}, "radius_m": 3e7, "k": 1000, "local_hour": 12}))
-}
+use crate::{everywhere, world};
 
 #[tokio::test]
 async fn a_server_is_not_serving_until_there_is_a_snapshot() {
@@ -35,6 +31,7 @@ async fn a_missing_shard_is_an_error_and_never_a_short_answer() {
     std::fs::rename(sandbox.path("store"), sandbox.path("gone")).unwrap();
     cluster.shards.pop();
 
+    cluster.coordinator.wait_until_serving(false).await;
     let status = client.search(everywhere()).await.unwrap_err();
     assert_eq!(status.code(), Code::Unavailable);
     assert!(status.message().contains("out of reach"), "{status}");
@@ -47,9 +44,7 @@ async fn a_missing_shard_is_an_error_and_never_a_short_answer() {
         eventually("another shard loads them", async || client.search(everywhere()).await.ok())
             .await;
     assert_eq!(healed.get_ref().hits, whole.hits);
-
-    cluster.shards.clear();
-    cluster.coordinator.wait_until_serving(false).await;
+    cluster.coordinator.wait_until_serving(true).await;
 }
 
 #[tokio::test]
@@ -71,9 +66,9 @@ async fn a_silent_connection_does_not_hold_up_shutdown() {
     let mut server = sandbox.start("serve --store store").await;
     let _silent = std::net::TcpStream::connect(&server.address).unwrap();
     server.wait_until_serving(true).await;
-    let personal = request(json!({"location": {"lat": 12.345, "lon": 0}, "user_id": "u49"}));
+    let personal = request(json!({"location": {"lat": 71.234567, "lon": 0}, "user_id": "u49"}));
     server.client().search(personal).await.unwrap();
     server.signal("TERM");
     assert!(server.exited().await);
-    assert!(!server.log().contains("u49") && !server.log().contains("12.345 "));
+    assert!(!server.log().contains("u49") && !server.log().contains("71.234567"));
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::ensure;
-use netr_coordinator::{Coordinator, CoordinatorOptions, Fanout, Network, ShardList};
+use netr_coordinator::{Coordinator, CoordinatorOptions, Fanout, Network};
 use netr_proto::v1::SearchRequest;
 use netr_tests::{eventually, sandbox::Sandbox};
 use tokio::runtime::Runtime;
@@ -124,9 +124,7 @@ pub(crate) async fn early_termination(
         shards.push(sandbox.start("shard --store store").await);
     }
     for (_, fanout) in ways {
-        let network = Network {
-            shards: ShardList::Fixed(shards.iter().map(|shard| shard.address.clone()).collect()),
-        };
+        let network = Network::plain(shards.iter().map(|shard| shard.address.clone()).collect());
         let options = CoordinatorOptions { replicas: 1, fanout, ..CoordinatorOptions::default() };
         let coordinator = Coordinator::start(subject.store.clone(), network, options);
         coordinator.ready().await.map_err(anyhow::Error::msg)?;

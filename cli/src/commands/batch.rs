@@ -4,15 +4,14 @@ use std::path::Path;
 
 use anyhow::Context;
 use futures::{TryStreamExt, stream};
+use netr_common::server::json_error;
 use netr_proto::v1::SearchRequest;
-use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, BufReader};
 use tonic::Status;
-use tonic_types::StatusExt;
 
 use crate::{
     backend::{Backend, BackendArgs},
-    output::{code_name, say},
+    output::say,
 };
 
 const REQUESTS_IN_FLIGHT: usize = 8;
@@ -58,21 +57,10 @@ async fn next_line(input: &mut Input) -> std::io::Result<Option<Result<Vec<u8>, 
 
 async fn answer(backend: &Backend, line: Result<Vec<u8>, Status>) -> String {
     let answer = async {
-        let response = backend.search(parse(&line?)?).await?;
+        let response = backend.search(&parse(&line?)?).await?;
         serde_json::to_string(&response).map_err(|error| Status::internal(error.to_string()))
     };
-    answer.await.unwrap_or_else(|status| {
-        let details = status.get_error_details();
-        let mut error = json!({"code": code_name(status.code()), "message": status.message()});
-        if let Some(info) = details.error_info() {
-            error["reason"] = info.reason.as_str().into();
-        }
-        if let Some(violation) = details.bad_request().and_then(|bad| bad.field_violations.first())
-        {
-            error["field"] = violation.field.as_str().into();
-        }
-        json!({ "error": error }).to_string()
-    })
+    answer.await.unwrap_or_else(|status| json_error(&status).to_string())
 }
 
 fn parse(line: &[u8]) -> Result<SearchRequest, Status> {

@@ -1,8 +1,7 @@
 //! `netr demo`.
 
-use anyhow::anyhow;
-use netr_common::snapshot::Store;
-use netr_coordinator::{Coordinator, CoordinatorOptions, Network, ShardList};
+use netr_common::{security::Dialer, server::Server, snapshot::Store};
+use netr_coordinator::{Coordinator, CoordinatorOptions, Network};
 use netr_indexer::{
     BuildOptions, build,
     synthetic::{CENTRE, City},
@@ -11,9 +10,9 @@ use netr_proto::v1::{Location, SearchRequest, search_request::When};
 use netr_shard::{Shard, ShardOptions};
 use tokio::task::JoinSet;
 
-use super::servers::{listen, stop_on_signal};
 use crate::{
-    backend::{Backend, ClientArgs},
+    client::Client,
+    daemon::{Signals, listen},
     output::{
         count,
         hits::{footer, hits_table},
@@ -43,32 +42,43 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
         let default = if self.serve { "127.0.0.1:7700" } else { "127.0.0.1:0" };
-        let listener = listen(self.listen.as_deref().unwrap_or(default)).await?;
-        let url = format!("http://{}", listener.local_addr()?);
-        let stop = stop_on_signal()?;
+        let remedy = "use `netr generate` and `netr serve`, which can ask for a token";
+        let listener = listen(self.listen.as_deref().unwrap_or(default), Some(remedy)).await?;
+        let address = listener.local_addr()?.to_string();
+        let (url, stop) = (format!("http://{address}"), Signals::watch()?.stop);
         let folder = tempfile::Builder::new().prefix("netr-demo-").tempdir()?;
         let store = build_city(folder.path()).await?;
 
         let (mut servers, mut shards) = (JoinSet::new(), Vec::new());
         for _ in 0..SHARDS {
-            let listener = listen("127.0.0.1:0").await?;
+            let listener = listen("127.0.0.1:0", None).await?;
             shards.push(listener.local_addr()?.to_string());
             servers.spawn(netr_shard::serve(
                 Shard::new(store.clone(), ShardOptions::default()),
-                listener,
-                stop.clone(),
+                Server::plain(listener),
             ));
         }
         say(format_args!("Started a coordinator at {url}, and shards at {}.", shards.join(", ")))?;
-        let network = Network { shards: ShardList::Fixed(shards) };
-        let coordinator = Coordinator::start(store.clone(), network, CoordinatorOptions::default());
-        servers.spawn(netr_coordinator::serve(coordinator.clone(), listener, stop.clone()));
+        let coordinator = Coordinator::start(
+            store.clone(),
+            Network::plain(shards),
+            CoordinatorOptions::default(),
+        );
+        servers.spawn(netr_coordinator::serve(
+            coordinator.clone(),
+            Server::plain(listener),
+            Default::default(),
+        ));
         let Some(ready) = stop.run_until_cancelled(coordinator.ready()).await else {
             return Ok(());
         };
-        ready.map_err(|cause| anyhow!(cause))?;
+        ready.map_err(anyhow::Error::msg)?;
 
-        tour(&ClientArgs::default().connect(&url).await?).await?;
+        tour(&Client {
+            connection: Dialer::default().dial(&address)?,
+            timeout: coordinator.timeout(),
+        })
+        .await?;
 
         let netr = std::env::args().next().unwrap_or_else(|| "netr".into());
         let (lat, lon, user) = (CENTRE.0, CENTRE.1, USERS[0]);
@@ -112,7 +122,7 @@ async fn build_city(folder: &std::path::Path) -> anyhow::Result<Store> {
     Ok(store)
 }
 
-async fn tour(backend: &Backend) -> anyhow::Result<()> {
+async fn tour(client: &Client) -> anyhow::Result<()> {
     let [first, second] = USERS;
     let stops = [
         ("\"coffee\" in the city centre at 08:00, for a stranger".to_owned(), "coffee", "", 8),
@@ -136,7 +146,7 @@ async fn tour(backend: &Backend) -> anyhow::Result<()> {
             active_only: Some(words.is_empty()),
             ..SearchRequest::default()
         };
-        let response = backend.search(request).await?;
+        let response = client.search(&request).await?;
         say(format_args!("\n== {title}\n{}\n({})", hits_table(&response), footer(&response)))?;
     }
     Ok(())

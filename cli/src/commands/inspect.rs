@@ -16,7 +16,7 @@ pub(crate) struct Args {
     #[arg(long, env = "NETR_STORE")]
     store: String,
     /// The snapshot's number [default: the latest]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = super::snapshots::number)]
     snapshot: Option<u64>,
     /// Show this place: its words and its check-ins by hour
     #[arg(long, value_name = "ID", group = "subject")]

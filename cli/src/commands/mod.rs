@@ -7,7 +7,9 @@ mod demo;
 mod generate;
 mod inspect;
 mod query;
-mod servers;
+mod roles;
+mod snapshots;
+mod status;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -20,11 +22,15 @@ pub(crate) enum Command {
     /// Show a snapshot, or a place or user in it
     Inspect(inspect::Args),
     /// Serve a store, with all roles in one process
-    Serve(servers::ServeArgs),
+    Serve(roles::ServeArgs),
     /// Hold and search the partitions that coordinators ask for
-    Shard(servers::ShardArgs),
+    Shard(roles::ShardArgs),
     /// Answer queries from a set of shards
-    Coordinator(servers::CoordinatorArgs),
+    Coordinator(roles::CoordinatorArgs),
+    /// Show a cluster's snapshot, shards, partitions and memory
+    Status(status::Args),
+    /// List, verify, roll back or prune the snapshots of a store
+    Snapshots(snapshots::Args),
     /// Write a seeded synthetic city as input files
     Generate(generate::Args),
     /// Put a load on a server, and report latency and errors
@@ -41,6 +47,8 @@ impl Command {
             Self::Serve(args) => args.run().await,
             Self::Shard(args) => args.run().await,
             Self::Coordinator(args) => args.run().await,
+            Self::Status(args) => args.run().await,
+            Self::Snapshots(args) => args.run().await,
             Self::Generate(args) => args.run(),
             Self::Bench(args) => args.run().await,
         }

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use anyhow::anyhow;
 use jiff::{Timestamp, civil::Time};
 use netr_common::score::Parts;
 use netr_proto::v1::{Location, Match, SearchRequest, Weights, search_request::When};
@@ -10,8 +9,8 @@ use netr_proto::v1::{Location, Match, SearchRequest, Weights, search_request::Wh
 use super::batch;
 use crate::{
     backend::BackendArgs,
+    client::explain,
     output::{
-        code_name,
         hits::{footer, hits_table},
         note, say,
     },
@@ -20,8 +19,6 @@ use crate::{
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    #[command(flatten)]
-    backend: BackendArgs,
     /// Answer a file of requests, a line of JSON each, with a line of JSON each ("-": standard input)
     #[arg(long, value_name = "FILE", conflicts_with = "RequestArgs")]
     batch: Option<PathBuf>,
@@ -33,6 +30,8 @@ pub(crate) struct Args {
     json: bool,
     #[command(flatten, next_help_heading = "The request")]
     request: RequestArgs,
+    #[command(flatten, next_help_heading = "Where to search")]
+    backend: BackendArgs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -85,9 +84,8 @@ impl Args {
         if let Some(file) = &self.batch {
             return batch::run(file, &self.backend).await;
         }
-        let answer = self.backend.open().await?.search(self.request.into()).await;
-        let response = answer
-            .map_err(|status| anyhow!("{} ({})", status.message(), code_name(status.code())))?;
+        let answer = self.backend.open().await?.search(&self.request.into()).await;
+        let response = answer.map_err(|status| explain(&status))?;
         match if self.json { Format::Json } else { self.format } {
             Format::Json => say(serde_json::to_string_pretty(&response)?)?,
             Format::Table => {

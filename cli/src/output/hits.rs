@@ -39,14 +39,17 @@ pub(crate) fn hits_table(response: &SearchResponse) -> String {
 pub(crate) fn footer(response: &SearchResponse) -> String {
     let stats = response.stats.unwrap_or_default();
     format!(
-        "{:02}:00 local, snapshot {}: {} places scored on {} shard{} in {:.2} ms",
+        "{:02}:00 local, snapshot {}: {} scored on {} in {:.2} ms",
         response.local_hour,
         printable(&response.snapshot_id),
-        stats.places_scored,
-        stats.shards_asked,
-        if stats.shards_asked == 1 { "" } else { "s" },
+        several(stats.places_scored, "place"),
+        several(stats.shards_asked, "shard"),
         f64::from(stats.took_us) / 1e3,
     )
+}
+
+fn several(count: u32, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn cut(name: &str) -> String {

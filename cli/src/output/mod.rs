@@ -81,15 +81,3 @@ pub(crate) fn hourly_bars(counts: &[u64]) -> [String; 2] {
     let hours: Vec<String> = (0..counts.len()).map(|hour| format!("{hour:02}")).collect();
     [bars.join(" "), hours.join(" ")]
 }
-
-/// A code as gRPC spells it, such as `INVALID_ARGUMENT`.
-pub(crate) fn code_name(code: tonic::Code) -> String {
-    let mut name = String::new();
-    for letter in format!("{code:?}").chars() {
-        if letter.is_uppercase() && !name.is_empty() {
-            name.push('_');
-        }
-        name.push(letter.to_ascii_uppercase());
-    }
-    name
-}

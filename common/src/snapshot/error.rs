@@ -18,7 +18,7 @@ pub enum StoreError {
     TooNew { file: String, version: u32 },
     #[error("a snapshot file would hold {0} bytes, and the limit is 2 GiB; lower --partition-size")]
     TooLarge(usize),
-    #[error("the store did not answer: {0}")]
+    #[error("the store failed: {0}")]
     Unavailable(object_store::Error),
 }
 

@@ -4,6 +4,7 @@ mod envelope;
 mod error;
 mod publish;
 mod store;
+mod upkeep;
 
 use std::fmt;
 
@@ -14,6 +15,7 @@ pub use self::{
     error::StoreError,
     publish::{Blob, Draft},
     store::{Listed, Store, off_reactor},
+    upkeep::Pruned,
 };
 
 /// A snapshot's number, with a digest that tells it from a namesake in a store that was recreated.

@@ -58,11 +58,16 @@ impl Store {
     pub async fn publish(&self, draft: Draft) -> Result<Snapshot, StoreError> {
         let before = self.data_paths().await?;
         match self.write(&draft).await {
-            Ok(id) => Ok(Snapshot { id, manifest: draft.manifest }),
+            Ok(id) => {
+                // The snapshot is published whether or not this last check can be made.
+                let _ = self.restore(&draft).await;
+                Ok(Snapshot { id, manifest: draft.manifest })
+            }
             Err(error) => {
                 let added = draft.blobs.iter().map(|blob| data_path(&blob.file));
                 // If this fails too, what is left behind is never read, and pruning removes it.
                 let _ = self.withdraw(added.filter(|path| !before.contains(path)).collect()).await;
+                let _ = self.restore(&draft).await;
                 Err(error)
             }
         }
@@ -101,16 +106,35 @@ impl Store {
     }
 
     /// Deletes those of `paths` that no snapshot names. A racing build may have published the same.
-    async fn withdraw(&self, mut paths: HashSet<Path>) -> Result<(), StoreError> {
-        for number in self.numbers().await? {
-            for file in files(&self.snapshot(number).await?.manifest) {
-                paths.remove(&data_path(file));
-            }
-        }
-        for path in self.data_paths().await?.intersection(&paths) {
+    async fn withdraw(&self, paths: HashSet<Path>) -> Result<(), StoreError> {
+        let (named, present) = (self.named_paths().await?, self.data_paths().await?);
+        for path in present.intersection(&paths).filter(|path| !named.contains(path)) {
             self.objects.delete(path).await?;
         }
         Ok(())
+    }
+
+    /// Writes back any of a draft's files that a snapshot names and the store lacks.
+    ///
+    /// One build may withdraw a file just as another publishes it. Each does this last, and so
+    /// whichever is later sees both the manifest and the gap.
+    async fn restore(&self, draft: &Draft) -> Result<(), StoreError> {
+        let present = self.data_paths().await?;
+        let missing: Vec<&Blob> =
+            draft.blobs.iter().filter(|blob| !present.contains(&data_path(&blob.file))).collect();
+        let named = if missing.is_empty() { HashSet::new() } else { self.named_paths().await? };
+        for blob in missing.into_iter().filter(|blob| named.contains(&data_path(&blob.file))) {
+            self.objects.put(&data_path(&blob.file), blob.bytes.clone().into()).await?;
+        }
+        Ok(())
+    }
+
+    async fn named_paths(&self) -> Result<HashSet<Path>, StoreError> {
+        let mut paths = HashSet::new();
+        for number in self.numbers().await? {
+            paths.extend(files(&self.snapshot(number).await?.manifest).map(data_path));
+        }
+        Ok(paths)
     }
 
     async fn data_paths(&self) -> Result<HashSet<Path>, StoreError> {

@@ -2,7 +2,7 @@
 
 use std::{io, str::FromStr, sync::Arc};
 
-use netr_common::shard_api::ShardApi;
+use netr_common::{security::Dialer, shard_api::ShardApi};
 use tonic::transport::Endpoint;
 
 use super::remote::Remote;
@@ -14,6 +14,10 @@ pub trait Discovery: Send + Sync + 'static {
 
     /// A client for one of those. It connects when first used, and again after every failure.
     fn connect(&self, address: &str) -> io::Result<Arc<dyn ShardApi>>;
+
+    fn is_in_process(&self) -> bool {
+        false
+    }
 }
 
 /// Shards in this process.
@@ -21,6 +25,10 @@ pub struct InProcess(pub Vec<Arc<dyn ShardApi>>);
 
 #[async_trait::async_trait]
 impl Discovery for InProcess {
+    fn is_in_process(&self) -> bool {
+        true
+    }
+
     async fn resolve(&self) -> io::Result<Vec<String>> {
         Ok((0..self.0.len()).map(|position| format!("local-{position}")).collect())
     }
@@ -74,6 +82,14 @@ impl FromStr for ShardList {
 /// Shards reached over gRPC.
 pub struct Network {
     pub shards: ShardList,
+    pub dialer: Dialer,
+}
+
+impl Network {
+    /// Shards at fixed addresses, called without TLS or a token.
+    pub fn plain(addresses: Vec<String>) -> Self {
+        Self { shards: ShardList::Fixed(addresses), dialer: Dialer::default() }
+    }
 }
 
 #[async_trait::async_trait]
@@ -91,7 +107,7 @@ impl Discovery for Network {
     }
 
     fn connect(&self, address: &str) -> io::Result<Arc<dyn ShardApi>> {
-        Ok(Arc::new(Remote::new(address).map_err(io::Error::other)?))
+        Ok(Arc::new(Remote::new(address, self.dialer.dial(address).map_err(io::Error::other)?)))
     }
 }
 

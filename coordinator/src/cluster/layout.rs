@@ -20,6 +20,8 @@ pub(super) struct Layout {
     pub holders: Runs<u32>,
     /// Partitions that no shard that is up has.
     pub uncovered: usize,
+    /// Partitions that fewer shards that are up have than were asked for.
+    pub under_replicated: usize,
     /// Copies that have been asked for, and neither loaded nor refused.
     pub loading: usize,
     /// Why the snapshot cannot be served, if that is so.
@@ -47,6 +49,7 @@ impl Layout {
             wanted: vec![Vec::new(); members.len()],
             holders: Runs::default(),
             uncovered: 0,
+            under_replicated: 0,
             loading: 0,
             unreadable: None,
             refusal: None,
@@ -59,7 +62,7 @@ impl Layout {
             layout.loading += keepers.iter().filter(|m| !has(m) && refusal(m).is_none()).count();
 
             // Earlier holders keep a partition until a full set of new ones has it.
-            if keepers.iter().filter(|m| has(m)).count() < replicas {
+            if keepers.iter().filter(|m| has(m)).count() < replicas.min(eligible.len()).max(1) {
                 let earlier: Vec<usize> =
                     (0..members.len()).filter(|m| has(m) && !keepers.contains(m)).collect();
                 keepers.extend(earlier);
@@ -67,7 +70,9 @@ impl Layout {
             keepers.iter().for_each(|&member| layout.wanted[member].push(partition));
             layout.holders.push(keepers.iter().filter(|m| has(m)).map(|&member| member as u32));
 
-            if !keepers.iter().any(|m| has(m) && members[*m].is_up()) {
+            let copies = keepers.iter().filter(|m| has(m) && members[**m].is_up()).count();
+            layout.under_replicated += usize::from(copies < replicas);
+            if copies == 0 {
                 layout.uncovered += 1;
                 let refusals: Vec<_> = eligible.iter().filter_map(refusal).collect();
                 let unreadable: Vec<_> =

@@ -7,6 +7,7 @@ use std::{
 };
 
 use netr_proto::shard::v1::{HoldRequest, HoldResponse, Refusal, Want};
+use netr_proto::v1::{ShardState, ShardStatus};
 use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 use tonic::Status;
@@ -16,7 +17,7 @@ use super::routing::{Peer, Standing};
 /// Between `Hold` calls when nothing is changing.
 const HEARTBEAT: Duration = Duration::from_millis(500);
 
-/// Between `Hold` calls while the shard is loading or down.
+/// Between `Hold` calls just after what is wanted has changed.
 const EAGER_HEARTBEAT: Duration = Duration::from_millis(25);
 
 /// A shard that takes longer over a `Hold` is down.
@@ -37,19 +38,19 @@ pub(super) struct Member {
     pub listed: bool,
     /// `None` until its first `Hold` has ended, and then why the last one failed, if it did.
     pub contact: Option<Result<(), String>>,
-    pub draining: bool,
-    pub memory_bytes: u64,
-    pub memory_budget_bytes: u64,
+    draining: bool,
+    memory_bytes: u64,
+    memory_budget_bytes: u64,
     /// By snapshot, as of its last answer.
     holdings: BTreeMap<String, Holding>,
-    wants: watch::Sender<Vec<Want>>,
+    wants: watch::Sender<HoldRequest>,
     _heartbeat: AbortOnDropHandle<()>,
 }
 
 impl Member {
     pub(super) fn new(peer: Peer, reports: mpsc::Sender<Report>) -> Self {
         let peer = Arc::new(peer);
-        let (wants, wanted) = watch::channel(Vec::new());
+        let (wants, wanted) = watch::channel(HoldRequest::default());
         Self {
             _heartbeat: AbortOnDropHandle::new(tokio::spawn(heartbeat(
                 Arc::clone(&peer),
@@ -99,6 +100,23 @@ impl Member {
         changed
     }
 
+    pub(super) fn status(&self) -> ShardStatus {
+        let (state, error) = match &self.contact {
+            None => (ShardState::Unspecified, ""),
+            Some(Err(error)) => (ShardState::Down, error.as_str()),
+            Some(Ok(())) if self.is_eligible() => (ShardState::Up, ""),
+            Some(Ok(())) => (ShardState::Draining, ""),
+        };
+        ShardStatus {
+            address: self.peer.address.clone(),
+            state: state.into(),
+            partitions: self.holdings.values().map(|holding| holding.loaded.len() as u32).sum(),
+            memory_bytes: self.memory_bytes,
+            memory_budget_bytes: self.memory_budget_bytes,
+            error: error.to_owned(),
+        }
+    }
+
     pub(super) fn is_up(&self) -> bool {
         self.contact == Some(Ok(()))
     }
@@ -116,31 +134,29 @@ impl Member {
         self.holdings.get(snapshot_id)?.refusals.get(&partition)
     }
 
-    pub(super) fn want(&self, wants: Vec<Want>) {
+    pub(super) fn want(&self, wants: HoldRequest) {
         self.wants.send_if_modified(|old| std::mem::replace(old, wants) != *old);
     }
 
     pub(super) fn is_wanted(&self) -> bool {
-        !self.wants.borrow().is_empty()
+        !self.wants.borrow().wants.is_empty()
     }
 }
 
 async fn heartbeat(
     peer: Arc<Peer>,
-    mut wanted: watch::Receiver<Vec<Want>>,
+    mut wanted: watch::Receiver<HoldRequest>,
     reports: mpsc::Sender<Report>,
 ) {
     let mut pause = EAGER_HEARTBEAT;
     loop {
         let wants = wanted.borrow_and_update().clone();
-        let hold =
-            tokio::time::timeout(HOLD_TIMEOUT, peer.api.hold(HoldRequest { wants: wants.clone() }))
-                .await;
+        let hold = tokio::time::timeout(HOLD_TIMEOUT, peer.api.hold(wants.clone())).await;
         let report =
             hold.unwrap_or_else(|_| Err(Status::deadline_exceeded("it did not answer in time")));
         peer.set_standing(if report.is_ok() { Standing::Up } else { Standing::Down });
         pause = match &report {
-            Ok(response) if has_all(response, &wants) => HEARTBEAT,
+            Ok(response) if has_all(response, &wants.wants) => HEARTBEAT,
             // Quick at first, so that a small change is seen at once, and slower the longer it takes.
             _ => pause.mul_f32(1.2).min(HEARTBEAT),
         };

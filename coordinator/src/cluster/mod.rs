@@ -12,7 +12,8 @@ mod watcher;
 use std::{sync::Arc, time::Duration};
 
 use arc_swap::ArcSwapOption;
-use netr_common::snapshot::Store;
+use netr_common::{server::Readiness, snapshot::Store};
+use netr_proto::v1::GetStatusResponse;
 use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
@@ -21,15 +22,50 @@ use tokio::{
 pub use self::discovery::{Discovery, InProcess, Network, ShardList};
 pub(crate) use self::routing::{InFlight, Peer, Routing, Standing};
 use self::{placer::Placer, watcher::Watcher};
+use crate::metrics::Metrics;
 
 /// What the control plane tells the rest of the coordinator.
 #[derive(Default)]
 pub(crate) struct Shared {
     /// `None` until a first snapshot is in place.
     pub routing: ArcSwapOption<Routing>,
-    pub ready: watch::Sender<bool>,
-    /// The number of the snapshot that was last refused, and why.
-    pub refusal: watch::Sender<Option<(u64, String)>>,
+    pub readiness: watch::Sender<Readiness>,
+    /// The placer's part of the status.
+    placement: watch::Sender<GetStatusResponse>,
+    /// The watcher's part.
+    store: watch::Sender<StoreStatus>,
+    pub metrics: Metrics,
+}
+
+/// Each is empty when all is well.
+#[derive(Default)]
+struct StoreStatus {
+    /// Why the newest snapshot is not served.
+    refusal: String,
+    /// Why the last look at the store failed.
+    trouble: String,
+}
+
+impl Shared {
+    pub(crate) fn status(&self) -> GetStatusResponse {
+        let (mut status, store) = (self.placement.borrow().clone(), self.store.borrow());
+        status.refused_snapshot.clone_from(&store.refusal);
+        if status.trouble.is_empty() {
+            status.trouble.clone_from(&store.trouble);
+        }
+        status
+    }
+
+    /// Waits for a status of which `test` gives a value.
+    pub(crate) async fn wait_for<T>(&self, test: impl Fn(GetStatusResponse) -> Option<T>) -> T {
+        let (mut placement, mut store) = (self.placement.subscribe(), self.store.subscribe());
+        loop {
+            if let Some(value) = test(self.status()) {
+                return value;
+            }
+            tokio::select! { _ = placement.changed() => {}, _ = store.changed() => {} }
+        }
+    }
 }
 
 /// Starts the control plane. It runs until the returned tasks are dropped.

@@ -6,6 +6,8 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
+use netr_common::server::Readiness;
+use netr_proto::{shard::v1::HoldRequest, v1::GetStatusResponse};
 use tokio::{
     sync::{mpsc, oneshot},
     time::Instant,
@@ -132,6 +134,11 @@ impl Placer {
             }
         }
 
+        let mut status = GetStatusResponse::default();
+        if let Some((catalog, _)) = layouts.first() {
+            status.incoming_snapshot_id.clone_from(&catalog.id);
+        }
+        let mut readiness = Readiness::None;
         if let Some(catalog) = &self.serving {
             let layout = Layout::new(catalog, &members, self.replicas);
             self.shared.routing.store(Some(Arc::new(Routing {
@@ -139,23 +146,51 @@ impl Placer {
                 peers: members.iter().map(|member| Arc::clone(&member.peer)).collect(),
                 holders: layout.holders.clone(),
             })));
-            // With some partitions lost, many queries can still be answered exactly. Leaving the
-            // balancer, as every coordinator would at once, would fail those too.
-            let ready = layout.uncovered == 0 || layout.uncovered < layout.holders.len();
-            self.shared.ready.send_if_modified(|old| std::mem::replace(old, ready) != ready);
+            readiness = match layout.uncovered {
+                0 => Readiness::Full,
+                some if some < layout.holders.len() => Readiness::Partial,
+                _ => Readiness::None,
+            };
+            status.snapshot_id.clone_from(&catalog.id);
+            status.partitions = layout.holders.len() as u32;
+            status.unavailable_partitions = layout.uncovered as u32;
+            status.under_replicated_partitions = layout.under_replicated as u32;
             layouts.insert(0, (Arc::clone(catalog), layout));
         }
+        status.ready = readiness == Readiness::Full;
+        status.loading_partitions = layouts.iter().map(|(_, layout)| layout.loading as u32).sum();
+        status.trouble =
+            layouts.iter().find_map(|(_, layout)| layout.refusal.clone()).unwrap_or_default();
+        status.shards = members.iter().map(|member| member.status()).collect();
+
+        let has_other_shards = members.iter().any(|member| member.is_eligible());
         for (position, member) in members.iter().enumerate() {
-            member.want(
-                layouts
-                    .iter()
-                    .filter_map(|(catalog, layout)| layout.want(catalog, position))
-                    .collect(),
-            );
+            let wants = layouts
+                .iter()
+                .filter_map(|(catalog, layout)| layout.want(catalog, position))
+                .collect();
+            member.want(HoldRequest { wants, has_other_shards });
         }
+        self.announce(status, readiness);
         if let Some(verdict) = switched {
             let _ = verdict.send(Ok(()));
         }
+    }
+
+    fn announce(&self, status: GetStatusResponse, readiness: Readiness) {
+        self.shared.metrics.show(&status);
+        let before = self.shared.placement.send_replace(status.clone());
+        if !status.trouble.is_empty() && before.trouble.is_empty() {
+            tracing::error!(cause = status.trouble, "no shard takes a partition");
+        }
+        match (before.unavailable_partitions, status.unavailable_partitions) {
+            (0, count @ 1..) => tracing::error!(count, "partitions are out of reach"),
+            (1.., 0) => tracing::info!("every partition is within reach again"),
+            _ => {}
+        }
+        self.shared
+            .readiness
+            .send_if_modified(|old| std::mem::replace(old, readiness) != readiness);
     }
 }
 

@@ -1,27 +1,24 @@
 //! A shard on the other side of a gRPC connection.
 
 use std::{
+    error::Error,
     pin::Pin,
     task::{Context, Poll, ready},
     time::Duration,
 };
 
-use futures::{Stream, StreamExt, TryFutureExt, stream, stream::BoxStream};
-use netr_common::shard_api::{Batches, ShardApi};
+use futures::{Stream, StreamExt, TryFutureExt, TryStreamExt, stream, stream::BoxStream};
+use netr_common::{
+    security::Connection,
+    shard_api::{Batches, ShardApi},
+    trace::Span,
+};
 use netr_proto::shard::v1::{
     HoldRequest, HoldResponse, More, SearchRequest, SearchResponse, Start, search_request::Step,
     shard_service_client::ShardServiceClient,
 };
 use tokio::time::Instant;
-use tonic::{
-    Request, Status,
-    transport::{Channel, Endpoint},
-};
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// A connection that stays silent through a ping is given up, so that a new one can be tried.
-const PING_INTERVAL: Duration = Duration::from_secs(3);
+use tonic::{Request, Status};
 
 /// A batch has at most 1,000 hits, whose names are as long as the input made them.
 const MAX_BATCH_BYTES: usize = 256 << 20;
@@ -30,36 +27,43 @@ const MAX_BATCH_BYTES: usize = 256 << 20;
 const LINGER: Duration = Duration::from_millis(20);
 
 pub(super) struct Remote {
-    client: ShardServiceClient<Channel>,
+    address: String,
+    client: ShardServiceClient<Connection>,
 }
 
 impl Remote {
-    pub(super) fn new(address: &str) -> Result<Self, tonic::transport::Error> {
-        let channel = Endpoint::from_shared(format!("http://{address}"))?
-            .connect_timeout(CONNECT_TIMEOUT)
-            .http2_keep_alive_interval(PING_INTERVAL)
-            .keep_alive_timeout(PING_INTERVAL)
-            .connect_lazy();
-        Ok(Self {
-            client: ShardServiceClient::new(channel).max_decoding_message_size(MAX_BATCH_BYTES),
-        })
+    pub(super) fn new(address: &str, connection: Connection) -> Self {
+        let client = ShardServiceClient::new(connection).max_decoding_message_size(MAX_BATCH_BYTES);
+        Self { address: address.to_owned(), client }
     }
 }
 
 #[async_trait::async_trait]
 impl ShardApi for Remote {
     async fn hold(&self, request: HoldRequest) -> Result<HoldResponse, Status> {
-        Ok(self.client.clone().hold(request).await?.into_inner())
+        Ok(self.client.clone().hold(request).await.map_err(with_root_cause)?.into_inner())
     }
 
     fn search(&self, start: Start, more: BoxStream<'static, More>, deadline: Instant) -> Batches {
         let steps = stream::iter([Step::Start(start)]).chain(more.map(Step::More));
         let mut request = Request::new(Steps(steps.boxed()));
         request.set_timeout(deadline.saturating_duration_since(Instant::now()));
+        let span = Span::client("netr.shard.v1.ShardService/Search", request.metadata_mut());
+        span.record("server.address", || self.address.clone());
         let mut client = self.client.clone();
         let call = async move { Ok(client.search(request).await?.into_inner()) };
-        Box::pin(Lingering(Some(call.try_flatten_stream().boxed())))
+        let batches = call.try_flatten_stream().map_err(move |status| {
+            span.fail(status.code());
+            with_root_cause(status)
+        });
+        Box::pin(Lingering(Some(batches.boxed())))
     }
+}
+
+/// tonic calls most failures of a connection just "transport error".
+fn with_root_cause(status: Status) -> Status {
+    let causes = std::iter::successors(status.source(), |error| (*error).source());
+    causes.last().map(|cause| Status::unavailable(cause.to_string())).unwrap_or(status)
 }
 
 /// The requests of one search. As a type of its own, it spares the compiler a proof about the boxed

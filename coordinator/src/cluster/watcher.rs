@@ -24,30 +24,24 @@ pub(super) struct Watcher {
     serving: Option<Listed>,
     offered: Option<(Listed, oneshot::Receiver<Result<(), String>>)>,
     refused: HashMap<Listed, Instant>,
-    /// The last trouble logged, so that one that lasts is logged once.
-    trouble: Option<String>,
 }
 
 impl Watcher {
     pub(super) fn new(shared: Arc<Shared>, store: Store, offers: mpsc::Sender<Offer>) -> Self {
-        Self {
-            shared,
-            store,
-            offers,
-            serving: None,
-            offered: None,
-            refused: HashMap::new(),
-            trouble: None,
-        }
+        Self { shared, store, offers, serving: None, offered: None, refused: HashMap::new() }
     }
 
     pub(super) async fn run(mut self, interval: Duration) {
         loop {
-            let trouble = self.look().await.err().map(|error| error.to_string());
-            if let Some(error) = trouble.as_ref().filter(|_| self.trouble.is_none()) {
-                tracing::warn!(error, "cannot look for a new snapshot");
+            let trouble =
+                self.look().await.err().map(|error| error.to_string()).unwrap_or_default();
+            if !trouble.is_empty() {
+                self.shared.metrics.store_errors.inc();
+                if self.shared.store.borrow().trouble.is_empty() {
+                    tracing::warn!(error = trouble, "cannot look for a new snapshot");
+                }
             }
-            self.trouble = trouble;
+            self.shared.store.send_modify(|status| status.trouble = trouble);
 
             let pause =
                 if self.serving.is_some() { interval } else { interval.min(STARTING_INTERVAL) };
@@ -60,6 +54,12 @@ impl Watcher {
                 Ok(Ok(Ok(()))) => {
                     tracing::info!(snapshot = listed.number, "serving a new snapshot");
                     self.serving = Some(listed);
+                    self.shared.metrics.snapshot_number.set(listed.number as i64);
+                    self.shared.metrics.snapshot_published.set(listed.published.as_second());
+                    self.refused.retain(|refused, _| refused.number > listed.number);
+                    if self.refused.is_empty() {
+                        self.shared.store.send_modify(|status| status.refusal.clear());
+                    }
                 }
                 Ok(Ok(Err(cause))) => self.refuse(listed, cause),
                 Ok(Err(_)) => return,
@@ -101,6 +101,10 @@ impl Watcher {
     fn refuse(&mut self, listed: Listed, cause: String) {
         tracing::error!(snapshot = listed.number, cause, "refusing a snapshot");
         self.refused.insert(listed, Instant::now());
-        self.shared.refusal.send_replace(Some((listed.number, cause)));
+        self.shared.metrics.snapshots_refused.inc();
+        if self.refused.keys().all(|refused| refused.number <= listed.number) {
+            let refusal = format!("snapshot {} cannot be served: {cause}", listed.number);
+            self.shared.store.send_modify(|status| status.refusal = refusal);
+        }
     }
 }

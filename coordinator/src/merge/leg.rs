@@ -28,7 +28,9 @@ pub(super) struct Leg<'a> {
     /// What it searches, as positions among the query's partitions.
     pub parts: Vec<usize>,
     pub state: State,
-    /// It is slow, and other holders may be asked for its partitions as well.
+    /// It has been silent too long, so other legs no longer wait for it.
+    pub slow: bool,
+    /// Other holders may be asked for its partitions as well.
     pub hedged: bool,
     pub credit: u32,
     pub hits_received: u32,
@@ -62,6 +64,7 @@ impl<'a> Leg<'a> {
             peer,
             holder,
             parts,
+            slow: false,
             hedged: false,
             credit,
             hits_received: 0,

@@ -27,6 +27,7 @@ use self::{
 use crate::{
     cluster::{Routing, Standing},
     error::SearchError,
+    metrics::Metrics,
     plan::Plan,
 };
 
@@ -50,6 +51,7 @@ pub(crate) struct Merge<'a> {
     pub plan: &'a Plan,
     pub fanout: Fanout,
     pub hedge_after: Duration,
+    pub metrics: &'a Metrics,
     pub budget: &'a RetryBudget,
     pub deadline: Instant,
     pub allow_partial: bool,
@@ -115,7 +117,7 @@ impl Merge<'_> {
                         return Err(SearchError::DeadlineExceeded);
                     }
                     progress.hedge(now);
-                    timer.as_mut().reset(give_up.min(now + self.hedge_after));
+                    timer.as_mut().reset(give_up.min(now + self.hedge_after / 4));
                 }
             }
             progress.steer()?;
@@ -151,7 +153,7 @@ impl<'a> Progress<'a> {
             leg.parts.iter().for_each(|&part| needed[part] = false);
         }
 
-        let is_awaited = |leg: &Leg<'_>| leg.is_working() && !leg.hedged;
+        let is_awaited = |leg: &Leg<'_>| leg.is_working() && !leg.slow;
         let leader_first = self.merge.fanout == Fanout::LeaderFirst;
         if !(leader_first && self.legs.len() == 1 && is_awaited(&self.legs[0])) {
             let mut groups = self.route(&needed);
@@ -245,6 +247,7 @@ impl<'a> Progress<'a> {
             Err(status) => {
                 leg.close();
                 leg.peer.suspect();
+                self.merge.metrics.shard_failures.inc();
                 // Moving work off a failed shard is free. Moving it off a busy one spreads overload.
                 if status.code() == Code::ResourceExhausted && !self.merge.budget.try_spend() {
                     return Err(SearchError::Overloaded);
@@ -265,10 +268,11 @@ impl<'a> Progress<'a> {
     fn hedge(&mut self, now: Instant) {
         let holders = &self.merge.routing.holders;
         for leg in &mut self.legs {
-            if !matches!(leg.state, State::Working { since } if now >= since + self.merge.hedge_after / 2)
+            if !matches!(leg.state, State::Working { since } if now >= since + self.merge.hedge_after)
             {
                 continue;
             }
+            leg.slow = true;
             leg.peer.suspect();
             let has_stand_in = |&part: &usize| {
                 let Part { partition, asked, .. } = &self.parts[part];
@@ -280,6 +284,7 @@ impl<'a> Progress<'a> {
                     Some((&leg.peer.address, Status::unavailable("it does not answer")));
             } else if !leg.hedged && leg.parts.iter().any(has_stand_in) {
                 leg.hedged = self.merge.budget.try_spend();
+                self.merge.metrics.hedges.inc_by(leg.hedged.into());
             }
         }
     }

@@ -19,9 +19,9 @@ use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use self::tally::{Outcome, Tally};
-use super::servers::stop_on_signal;
 use crate::{
-    backend::{Backend, ClientArgs},
+    client::{Client, ClientArgs},
+    daemon::Signals,
     output::say,
     units,
 };
@@ -60,7 +60,7 @@ pub(crate) struct Args {
 }
 
 struct Load {
-    backends: Vec<Backend>,
+    clients: Vec<Client>,
     requests: Vec<SearchRequest>,
     /// By snapshot and request. Empty if answers are not checked.
     expected: HashMap<(String, usize), Vec<Hit>>,
@@ -86,19 +86,19 @@ impl Args {
                     .map(|(at, answer)| ((answer.snapshot_id, at), answer.hits)),
             );
         }
-        let mut backends = Vec::new();
+        let mut clients = Vec::new();
         for _ in 0..self.connections {
-            backends.push(self.client.connect(&self.server).await?);
+            clients.push(self.client.connect(&self.server).await?);
         }
         let load = Arc::new(Load {
-            backends,
+            clients,
             requests,
             expected,
             sent: AtomicUsize::new(0),
             tally: Mutex::default(),
         });
 
-        let (stop, tasks, started) = (stop_on_signal()?, TaskTracker::new(), Instant::now());
+        let (stop, tasks, started) = (Signals::watch()?.stop, TaskTracker::new(), Instant::now());
         let end = started + self.duration;
         match self.rate {
             Some(rate) => {
@@ -156,8 +156,7 @@ impl Load {
     async fn send(&self, due: Instant) {
         let nth = self.sent.fetch_add(1, Ordering::Relaxed);
         let at = nth % self.requests.len();
-        let answer =
-            self.backends[nth % self.backends.len()].search(self.requests[at].clone()).await;
+        let answer = self.clients[nth % self.clients.len()].search(&self.requests[at]).await;
         let latency = due.elapsed();
         self.record(match answer {
             Err(status) => Outcome::Failed(status),

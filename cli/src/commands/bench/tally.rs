@@ -6,7 +6,9 @@ use hdrhistogram::Histogram;
 use serde_json::{Map, Value, json};
 use tonic::Status;
 
-use crate::output::{code_name, count, facts};
+use netr_common::server::code_name;
+
+use crate::output::{count, facts};
 
 const PERCENTILES: [(&str, f64); 5] =
     [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p99.9", 0.999), ("max", 1.0)];

@@ -1,0 +1,154 @@
+//! `netr snapshots`.
+
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use netr_common::snapshot::{Snapshot, Store, StoreError, files};
+use netr_coordinator::Catalog;
+use netr_shard::Partition;
+
+use crate::{
+    output::{bytes, count, note, say, table},
+    units,
+};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A folder, or an s3://, gs:// or az:// URL
+    #[arg(long, env = "NETR_STORE", global = true)]
+    store: Option<String>,
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List the snapshots (the default)
+    List,
+    /// Read all of a snapshot, and check that it can be served
+    Verify {
+        /// Its number or id [default: the latest]
+        #[arg(value_parser = number)]
+        snapshot: Option<u64>,
+    },
+    /// Publish an earlier snapshot again, under a new number, so that servers go back to it
+    Rollback {
+        /// Its number or id [default: the last sound one that differs from the latest]
+        #[arg(value_parser = number)]
+        snapshot: Option<u64>,
+    },
+    /// Remove old snapshots, and files that no snapshot names
+    Prune {
+        /// How many sound snapshots to keep. The current one and the one before always stay
+        #[arg(long, value_name = "N", default_value_t = 2)]
+        keep: usize,
+        /// Leave files younger than this, which may be those of a running build
+        #[arg(long, value_name = "TIME", default_value = "1h", value_parser = units::duration)]
+        grace: Duration,
+        /// Only say what would be removed
+        #[arg(long)]
+        dry_run: bool,
+    },
+}
+
+pub(super) fn number(text: &str) -> Result<u64, &'static str> {
+    text.split('-')
+        .next()
+        .and_then(|number| number.parse().ok())
+        .ok_or("give a snapshot's number, such as 7")
+}
+
+impl Args {
+    pub(crate) async fn run(self) -> anyhow::Result<()> {
+        let store = Store::open(&self.store.context("name the store with --store")?)?;
+        let numbers = store.numbers().await?;
+        let &latest = numbers.last().ok_or_else(|| StoreError::Empty(store.to_string()))?;
+        let text = match self.action.unwrap_or(Action::List) {
+            Action::List => list(&store, latest).await?,
+            Action::Verify { snapshot } => format!(
+                "Snapshot {} is sound.",
+                verify(&store, snapshot.unwrap_or(latest)).await?.id
+            ),
+            Action::Rollback { snapshot } => {
+                let earlier = match snapshot {
+                    Some(number) => verify(&store, number).await?,
+                    None => previous(&store, &numbers).await?,
+                };
+                format!(
+                    "Published snapshot {} again, as {}.",
+                    earlier.id,
+                    store.publish(earlier.manifest.into()).await?.id
+                )
+            }
+            Action::Prune { keep, grace, dry_run } => {
+                let pruned = store.prune(keep, grace, dry_run).await?;
+                let verb = if dry_run { "Would remove" } else { "Removed" };
+                format!(
+                    "{verb} {} snapshot(s) and {} file(s), {}.",
+                    pruned.snapshots.len(),
+                    count(pruned.files),
+                    bytes(pruned.bytes)
+                )
+            }
+        };
+        Ok(say(text)?)
+    }
+}
+
+async fn list(store: &Store, latest: u64) -> anyhow::Result<String> {
+    let mut rows = Vec::new();
+    for listed in store.listing().await? {
+        let published = listed.published.strftime("%F %T UTC").to_string();
+        rows.push(match store.snapshot(listed.number).await {
+            Ok(Snapshot { id, manifest }) => {
+                let totals = manifest.totals.unwrap_or_default();
+                let size =
+                    files(&manifest).map(|file| file.size_bytes).fold(0, u64::saturating_add);
+                let mark = if id.number == latest { "latest" } else { "" };
+                [
+                    id.to_string(),
+                    published,
+                    count(totals.places),
+                    count(totals.checkins),
+                    bytes(size),
+                    mark.into(),
+                ]
+            }
+            Err(error) if error.is_unreadable() => [
+                listed.number.to_string(),
+                published,
+                "".into(),
+                "".into(),
+                "".into(),
+                error.to_string(),
+            ],
+            Err(error) => return Err(error.into()),
+        });
+    }
+    Ok(table(&["snapshot", "published", ">places", ">check-ins", ">size", ""], rows))
+}
+
+/// Checks every file, and loads the snapshot as a coordinator and a shard would.
+async fn verify(store: &Store, number: u64) -> Result<Snapshot, StoreError> {
+    let snapshot = store.verify(number).await?;
+    Catalog::load(store, snapshot.clone()).await?;
+    for partition in 0..snapshot.manifest.partitions.len() as u32 {
+        Partition::load(store, &snapshot, partition).await?;
+    }
+    Ok(snapshot)
+}
+
+async fn previous(store: &Store, numbers: &[u64]) -> anyhow::Result<Snapshot> {
+    let latest = store.latest().await.ok().map(|snapshot| snapshot.manifest);
+    for &number in numbers.iter().rev().skip(1) {
+        match verify(store, number).await {
+            Ok(snapshot) if Some(&snapshot.manifest) != latest.as_ref() => return Ok(snapshot),
+            Ok(_) => {}
+            Err(error) if error.is_unreadable() => {
+                note(format_args!("warning: passing over snapshot {number}: {error}"))
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
+    bail!("the store has no earlier snapshot that is sound and differs from the latest")
+}

@@ -1,0 +1,70 @@
+//! `netr status`.
+
+use netr_proto::v1::{GetStatusResponse, ShardState, ShardStatus};
+
+use crate::{
+    client::{ClientArgs, explain},
+    output::{bytes, count, facts, say, table},
+};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The coordinator to ask
+    #[arg(long, value_name = "URL", default_value = "http://127.0.0.1:7700")]
+    server: String,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    client: ClientArgs,
+}
+
+impl Args {
+    pub(crate) async fn run(self) -> anyhow::Result<()> {
+        let status = self
+            .client
+            .connect(&self.server)
+            .await?
+            .status()
+            .await
+            .map_err(|status| explain(&status))?;
+        Ok(say(if self.json { serde_json::to_string_pretty(&status)? } else { text(status) })?)
+    }
+}
+
+fn text(status: GetStatusResponse) -> String {
+    let partitions = format!(
+        "{}: {} unavailable, {} short of replicas, {} copies loading",
+        count(status.partitions),
+        count(status.unavailable_partitions),
+        count(status.under_replicated_partitions),
+        count(status.loading_partitions),
+    );
+    let lines = [
+        ("Ready", if status.ready { "yes" } else { "no" }.to_owned()),
+        ("Snapshot", status.snapshot_id),
+        ("Loading", status.incoming_snapshot_id),
+        ("Refused", status.refused_snapshot),
+        ("Trouble", status.trouble),
+        ("Partitions", partitions),
+    ];
+    let row = |shard: ShardStatus| {
+        let state = match shard.state() {
+            ShardState::Unspecified => "connecting".to_owned(),
+            ShardState::Up => "up".to_owned(),
+            ShardState::Draining => "draining".to_owned(),
+            ShardState::Down => format!("down: {}", shard.error),
+        };
+        let budget = if shard.memory_budget_bytes == 0 {
+            "none".into()
+        } else {
+            bytes(shard.memory_budget_bytes)
+        };
+        [shard.address, count(shard.partitions), bytes(shard.memory_bytes), budget, state]
+    };
+    let shards = table(
+        &["shard", ">partitions", ">memory", ">budget", "state"],
+        status.shards.into_iter().map(row),
+    );
+    format!("{}\n\n{shards}", facts(lines.into_iter().filter(|(_, value)| !value.is_empty())))
+}

@@ -1,0 +1,89 @@
+//! Loading the partitions that a coordinator wants, within the memory budget.
+
+use futures::{StreamExt, stream};
+use netr_common::snapshot::{Snapshot, SnapshotId, Store, StoreError, memory_estimate};
+use netr_proto::shard::v1::{RefusalCause, Want};
+
+use crate::{partition::Partition, shard::Shard};
+
+/// Partitions being fetched and built at once. Each needs a few times its own size meanwhile.
+pub(crate) const PARALLEL_LOADS: usize = 2;
+
+type Refused = (RefusalCause, String);
+
+pub(crate) async fn load(shard: Shard, Want { snapshot_id, partitions }: Want) {
+    let snapshot = snapshot(&shard.0.store, &snapshot_id).await.map_err(refused);
+    let loads = stream::iter(partitions).map(async |number| {
+        let _turn = shard.0.loads.acquire().await;
+        let outcome = match &snapshot {
+            Ok(snapshot) => partition(&shard, snapshot, number).await,
+            Err(refusal) => Err(refusal.clone()),
+        };
+        let mut holdings = shard.holdings();
+        // The estimate only spared a hopeless load. This check, under the lock, holds the budget.
+        let outcome = outcome.and_then(|p| {
+            fits(&shard, holdings.memory_bytes(), p.memory_bytes() as u64).map(|()| p)
+        });
+        let refusal = outcome.as_ref().err().cloned();
+        holdings.settle(&snapshot_id, number, outcome);
+        refusal
+    });
+    let refusals: Vec<Option<Refused>> = loads.buffer_unordered(PARALLEL_LOADS).collect().await;
+
+    for (cause, _) in refusals.iter().flatten() {
+        let cause = match cause {
+            RefusalCause::NoMemory => "no_memory",
+            RefusalCause::Unreadable => "unreadable",
+            RefusalCause::StoreUnavailable | RefusalCause::Unspecified => "store_unavailable",
+        };
+        shard.0.metrics.load_failures.get_or_create(&[("cause", cause)]).inc();
+    }
+    if let Some((_, first)) = refusals.iter().flatten().next() {
+        tracing::error!(
+            snapshot = snapshot_id,
+            count = refusals.iter().flatten().count(),
+            first,
+            "refusing partitions"
+        );
+    }
+}
+
+async fn snapshot(store: &Store, snapshot_id: &str) -> Result<Snapshot, StoreError> {
+    let id = SnapshotId::parse(snapshot_id);
+    let snapshot = store.snapshot(id.map_or(0, |id| id.number)).await?;
+    if Some(snapshot.id) != id {
+        let cause = format!(
+            "the coordinator has {snapshot_id} under that number; do both use the same store?"
+        );
+        return Err(snapshot.inconsistent(cause));
+    }
+    Ok(snapshot)
+}
+
+async fn partition(shard: &Shard, snapshot: &Snapshot, number: u32) -> Result<Partition, Refused> {
+    let estimate = snapshot.manifest.partitions.get(number as usize).map_or(0, memory_estimate);
+    let used = shard.holdings().memory_bytes();
+    fits(shard, used, estimate)?;
+    Partition::load(&shard.0.store, snapshot, number).await.map_err(refused)
+}
+
+fn fits(shard: &Shard, used: u64, more: u64) -> Result<(), Refused> {
+    match shard.0.options.memory_budget_bytes {
+        Some(budget) if used.saturating_add(more) > budget => Err((
+            RefusalCause::NoMemory,
+            format!(
+                "a partition of {more} bytes does not fit a memory budget of {budget}; add shards or raise --memory-budget"
+            ),
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn refused(error: StoreError) -> Refused {
+    let cause = if error.is_unreadable() {
+        RefusalCause::Unreadable
+    } else {
+        RefusalCause::StoreUnavailable
+    };
+    (cause, error.to_string())
+}

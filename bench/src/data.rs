@@ -17,7 +17,14 @@ const OWN_COLUMNS: &str =
     "--places data/places.csv --checkins data/checkins.csv --friends data/friends.csv";
 
 /// The name, folder and build arguments of each real set.
-const REAL: [(&str, &str, &str); 1] = [("Foursquare NYC", "foursquare-nyc", OWN_COLUMNS)];
+const REAL: [(&str, &str, &str); 2] = [
+    ("Foursquare NYC", "foursquare-nyc", OWN_COLUMNS),
+    (
+        "Gowalla NYC",
+        "gowalla-nyc",
+        "--places data/gowalla_venues.csv --checkins data/gowalla_events.csv.gz --friends data/gowalla_users.nyc.csv",
+    ),
+];
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct BuildCost {

@@ -42,6 +42,12 @@ pub fn zone_at(point: Point) -> TimeZone {
         .unwrap_or_else(|_| TimeZone::fixed(jiff::tz::offset((point.lon() / 15.0).round() as i8)))
 }
 
+/// Whether a point is on land or near it, outside Antarctica.
+pub fn is_inhabited(point: Point) -> bool {
+    let zone = FINDER.get_tz_name(point.lon(), point.lat());
+    !(zone.is_empty() || zone.starts_with("Etc/") || point.lat() < -60.0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

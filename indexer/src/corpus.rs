@@ -11,6 +11,8 @@ pub struct Place {
     pub category: String,
     pub keywords: String,
     pub location: Point,
+    /// The words of its reviews, folded but not stemmed, in order, with the count of each.
+    pub review_words: Vec<(String, u32)>,
 }
 
 /// When a check-in was, by the clocks at its place.

@@ -21,7 +21,10 @@ mod vocabulary;
 pub use self::{
     build::{BuildOptions, BuildReport, build},
     corpus::{CheckIn, Corpus, LocalTime, Place},
-    input::{InputError, Inputs},
+    input::{
+        BadRows, Columns, DateOrder, FileReport, Files, InputError, InputReport, Inputs, Layout,
+        NaiveZone, ReadOptions, RejectedRow, Rejects,
+    },
     progress::{Progress, Silent},
     user_layer::{ClusterOptions, LearningReport, LineOptions},
 };

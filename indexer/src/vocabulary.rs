@@ -51,7 +51,7 @@ impl Vocabulary {
 }
 
 fn count_forms(place: &Place) -> HashMap<String, u32> {
-    let mut counts = HashMap::default();
+    let mut counts: HashMap<String, u32> = place.review_words.iter().cloned().collect();
     for text in [&place.name, &place.category, &place.keywords] {
         for form in tokens(text).iter().flat_map(Token::indexed_forms) {
             *counts.entry(form.to_owned()).or_default() += 1;

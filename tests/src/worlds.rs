@@ -54,6 +54,7 @@ pub fn random_corpus(rng: &mut Pcg64Mcg) -> Corpus {
                 id,
                 name: words(1, rng),
                 category: pick(&CATEGORIES, rng).into(),
+                review_words: Vec::new(),
                 keywords: words(rng.random_range(0..5), rng),
                 location: near(pick(&spots, rng), pick(&[0.002, 0.02, 0.02, 3.0], rng), rng),
             },
@@ -115,6 +116,7 @@ impl Town {
             category: category.into(),
             keywords,
             location,
+            review_words: Vec::new(),
         });
         self
     }

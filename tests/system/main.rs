@@ -10,6 +10,7 @@ mod counterexamples;
 mod early_termination;
 mod exactness;
 mod faults;
+mod input;
 mod limits;
 mod monitoring;
 mod requests;

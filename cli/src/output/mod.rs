@@ -34,6 +34,13 @@ pub(crate) fn printable(text: &str) -> String {
         .collect()
 }
 
+/// Text that a spreadsheet will not take for a formula.
+pub(crate) fn spreadsheet_safe(text: &str) -> String {
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+        || text.starts_with(['\t', '\r']);
+    format!("{}{text}", if is_formula { "'" } else { "" })
+}
+
 /// Lines up rows under a header, which may be empty. A title that starts with `>` is of a column
 /// that is set to the right.
 pub(crate) fn table<R: IntoIterator<Item = String>>(

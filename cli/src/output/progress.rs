@@ -1,26 +1,31 @@
 //! Progress on standard error: a bar on a terminal, and a line for each stage in a log.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::LazyLock,
+    time::{Duration, Instant},
+};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use netr_indexer::Progress;
 
 use super::{note, printable};
 
-pub(crate) struct Meter(ProgressBar, Instant);
+pub(crate) struct Meter(ProgressBar);
+
+static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 impl Meter {
     pub(crate) fn new() -> Self {
         let bar = ProgressBar::new_spinner();
         bar.enable_steady_tick(Duration::from_millis(100));
-        Self(bar, Instant::now())
+        Self(bar)
     }
 }
 
 impl Progress for Meter {
     fn stage(&self, name: &str, steps: u64) {
         if self.0.is_hidden() {
-            return note(format_args!("[{:6.1} s] {name}", self.1.elapsed().as_secs_f64()));
+            return note(format_args!("[{:6.1} s] {name}", STARTED.elapsed().as_secs_f64()));
         }
         let template = if steps == 0 {
             "{spinner} {msg} ({elapsed})"

@@ -55,6 +55,8 @@ fn partition_file(
             category: place.category.clone(),
             keywords: place.keywords.clone(),
             location: Some(place.location.into()),
+            review_forms: place.review_words.iter().map(|(form, _)| form.clone()).collect(),
+            review_counts: place.review_words.iter().map(|&(_, count)| count).collect(),
             words,
             word_counts,
             checkins: derived.activity.checkins[at],

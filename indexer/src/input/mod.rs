@@ -1,131 +1,90 @@
 //! Reads input files into a corpus.
+//!
+//! A file goes one way: `source` undoes compression, `encoding` makes it UTF-8, and `records` cuts it
+//! into rows of text. `columns` says what each cell is, and `tables` turns rows into the corpus.
+//! Nothing is guessed in silence: each guess goes into the `report`, and a file that could be read
+//! two ways is an error that names the option which settles it.
 
-mod table;
+mod columns;
+mod encoding;
+mod limits;
+mod options;
+mod records;
+mod report;
+mod source;
+mod tables;
 mod time;
+mod values;
 
-use std::{collections::hash_map::Entry, path::PathBuf};
-
-use foldhash::HashMap;
-use netr_common::{clock::zone_at, geo::Point, score::NEIGHBOUR_WEIGHT_ONE};
-use rayon::prelude::*;
-
-use self::{table::read_table, time::Written};
-use crate::{
-    corpus::{CheckIn, Corpus, Place},
-    progress::Progress,
+use self::{columns::Table, tables::Collector};
+pub use self::{
+    options::{Columns, DateOrder, Files, Inputs, Layout, NaiveZone, ReadOptions},
+    report::{BadRows, FileReport, InputReport, RejectedRow, Rejects},
 };
+use crate::{corpus::Corpus, progress::Progress};
 
 #[derive(Debug, thiserror::Error)]
 pub enum InputError {
     #[error("{file}: {cause}")]
     File { file: String, cause: String },
-    #[error("{file}, line {line}: {cause}")]
-    Row { file: String, line: u64, cause: String },
+    #[error("{0}")]
+    Inputs(String),
 }
 
-#[derive(Debug, Clone, Default)]
-pub struct Inputs {
-    pub places: PathBuf,
-    pub checkins: Option<PathBuf>,
-    pub friends: Option<PathBuf>,
-    pub neighbours: Option<PathBuf>,
-}
+/// Why a whole file cannot be read. The file's name is added further up.
+#[derive(Debug)]
+struct Fatal(String);
 
-impl Inputs {
-    pub fn read(&self, progress: &dyn Progress) -> Result<Corpus, InputError> {
-        let (mut corpus, mut places, mut users) =
-            (Corpus::default(), HashMap::default(), HashMap::default());
-        let mut user = |id: &str| match users.get(id) {
-            _ if id.is_empty() => Err("a user's id is empty".to_owned()),
-            Some(&number) => Ok(number),
-            None => {
-                corpus.users.push(id.to_owned());
-                Ok(*users.entry(id.to_owned()).or_insert(corpus.users.len() as u32 - 1))
-            }
-        };
-
-        let columns = ["id", "lat", "lon", "name", "category", "keywords"];
-        read_table(
-            &self.places,
-            columns,
-            3,
-            progress,
-            |[id, lat, lon, name, category, keywords]| {
-                let location = Point::new(number("lat", lat)?, number("lon", lon)?)
-                    .map_err(|e| e.to_string())?;
-                if id.is_empty()
-                    || places.insert(id.to_owned(), corpus.places.len() as u32).is_some()
-                {
-                    return Err(format!("the id {id:?} is empty or already taken"));
-                }
-                let [id, name, category, keywords] =
-                    [id, name, category, keywords].map(str::to_owned);
-                corpus.places.push(Place { id, name, category, keywords, location });
-                Ok(())
-            },
-        )?;
-        if corpus.places.is_empty() {
-            return Err(InputError::File {
-                file: self.places.display().to_string(),
-                cause: "it has no places".into(),
-            });
+impl From<std::io::Error> for Fatal {
+    fn from(error: std::io::Error) -> Self {
+        match error.kind() {
+            std::io::ErrorKind::UnexpectedEof => Self(format!("it is cut off ({error})")),
+            _ => Self(error.to_string()),
         }
-
-        if let Some(path) = &self.checkins {
-            let zones: Vec<_> =
-                corpus.places.par_iter().map(|place| zone_at(place.location)).collect();
-            read_table(
-                path,
-                ["user_id", "place_id", "time"],
-                3,
-                progress,
-                |[user_id, place_id, time]| {
-                    let &place = places
-                        .get(place_id)
-                        .ok_or_else(|| format!("no place has the id {place_id:?}"))?;
-                    let time = Written::parse(time)?.at(&zones[place as usize]);
-                    corpus.checkins.push(CheckIn { place, time, user: user(user_id).ok() });
-                    Ok(())
-                },
-            )?;
-        }
-        if let Some(path) = &self.friends {
-            read_table(path, ["user_id", "friend_id"], 2, progress, |[user_id, friend_id]| {
-                corpus.friendships.push([user(user_id)?, user(friend_id)?]);
-                Ok(())
-            })?;
-        }
-        if let Some(path) = &self.neighbours {
-            let mut links = HashMap::default();
-            read_table(
-                path,
-                ["user_id", "neighbour_id", "weight"],
-                3,
-                progress,
-                |[from, to, weight]| {
-                    let weight = number("weight", weight)?;
-                    if !(0.0..=1.0).contains(&weight) {
-                        return Err(format!("weight {weight} is not between 0 and 1"));
-                    }
-                    let weight = (weight * f64::from(NEIGHBOUR_WEIGHT_ONE)).round() as u32;
-                    match links.entry([user(from)?, user(to)?]) {
-                        Entry::Occupied(earlier) if *earlier.get() != weight => {
-                            Err("the pair already has another weight".into())
-                        }
-                        entry => {
-                            entry.or_insert(weight);
-                            Ok(())
-                        }
-                    }
-                },
-            )?;
-            corpus.neighbours =
-                Some(links.into_iter().map(|([from, to], weight)| [from, to, weight]).collect());
-        }
-        Ok(corpus)
     }
 }
 
-fn number(column: &str, text: &str) -> Result<f64, String> {
-    text.parse().map_err(|_| format!("{column} {text:?} is not a number"))
+/// Why one row is left out.
+#[derive(Debug, PartialEq)]
+struct Bad {
+    /// What such rows are counted under.
+    kind: &'static str,
+    detail: String,
+}
+
+impl Bad {
+    fn new(kind: &'static str, detail: impl Into<String>) -> Self {
+        Self { kind, detail: detail.into() }
+    }
+}
+
+impl Inputs {
+    pub fn read(&self, progress: &dyn Progress) -> Result<(Corpus, InputReport), InputError> {
+        self.read_rejecting(progress, &mut |_| Ok(()))
+    }
+
+    /// Also hands every bad row to `rejects`, even if the read then fails.
+    pub fn read_rejecting(
+        &self,
+        progress: &dyn Progress,
+        rejects: Rejects<'_>,
+    ) -> Result<(Corpus, InputReport), InputError> {
+        let tables = [
+            (Table::Places, &self.places),
+            (Table::CheckIns, &self.checkins),
+            (Table::Friends, &self.friends),
+            (Table::Neighbours, &self.neighbours),
+        ];
+        if self.paths().filter(|path| *path == "-").count() > 1 {
+            return Err(InputError::Inputs("only one file can come from standard input".into()));
+        }
+        let mut collector = Collector::new(&self.options, rejects);
+        for (table, files) in tables {
+            for path in &files.paths {
+                collector.read_file(table, path, &files.columns, progress)?;
+            }
+            collector.end_table(table)?;
+        }
+        collector.finish(!self.neighbours.paths.is_empty())
+    }
 }

@@ -91,13 +91,15 @@ impl City {
         let places = Places::new(self, &mut rng);
         let people = People::new(self, &places, &mut rng);
         let inputs = Inputs {
-            places: write("places.csv", &mut |file| places.write(file))?,
-            checkins: Some(write("checkins.csv", &mut |file| {
+            places: write("places.csv", &mut |file| places.write(file))?.into(),
+            checkins: (write("checkins.csv", &mut |file| {
                 people.write_checkins(&places, &mut rng, file, progress)
-            })?),
-            friends: Some(write("friends.csv", &mut |file| {
+            })?)
+            .into(),
+            friends: (write("friends.csv", &mut |file| {
                 people.write_friends(self, &mut rng, file)
-            })?),
+            })?)
+            .into(),
             ..Inputs::default()
         };
         write("requests.jsonl", &mut |file| places.write_requests(self.users, &mut rng, file))?;

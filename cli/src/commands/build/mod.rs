@@ -1,10 +1,14 @@
 //! `netr build`.
 
-use std::{path::PathBuf, time::Instant};
+mod inputs;
+mod report;
+
+use std::time::Instant;
 
 use netr_common::{snapshot::Store, words::Language};
-use netr_indexer::{BuildOptions, ClusterOptions, Inputs, LineOptions, Progress, build};
+use netr_indexer::{BuildOptions, ClusterOptions, LineOptions, Progress, build};
 
+use self::inputs::{FileArgs, ReadingArgs};
 use super::inspect::snapshot_facts;
 use crate::{
     output::{count, facts, progress::Meter, say},
@@ -12,22 +16,18 @@ use crate::{
 };
 
 #[derive(clap::Args)]
+#[command(
+    after_help = "A file may be CSV, TSV, JSON, JSON Lines, GeoJSON or Parquet, plain or in gzip or zstd. - is standard input."
+)]
 pub(crate) struct Args {
     /// Where to publish the snapshot: a folder, or an s3://, gs:// or az:// URL
-    #[arg(long, env = "NETR_STORE")]
-    store: String,
-    /// CSV with the columns id, name, lat, lon, category, keywords
-    #[arg(long, value_name = "FILE")]
-    places: PathBuf,
-    /// CSV with the columns user_id, place_id, time
-    #[arg(long, value_name = "FILE")]
-    checkins: Option<PathBuf>,
-    /// CSV with the columns user_id, friend_id
-    #[arg(long, value_name = "FILE")]
-    friends: Option<PathBuf>,
-    /// CSV with the columns user_id, neighbour_id, weight: your own model, in place of learning one
-    #[arg(long, value_name = "FILE")]
-    neighbours: Option<PathBuf>,
+    #[arg(long, env = "NETR_STORE", required_unless_present = "dry_run")]
+    store: Option<String>,
+    #[command(flatten)]
+    files: FileArgs,
+    /// Read the files and report on them, but build and write nothing
+    #[arg(long)]
+    dry_run: bool,
     /// The language to stem words in, or "none"
     #[arg(long, default_value_t)]
     language: Language,
@@ -37,6 +37,8 @@ pub(crate) struct Args {
     /// Threads to build with [default: one for each core]. The snapshot does not depend on it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    #[command(flatten, next_help_heading = "Reading files")]
+    reading: ReadingArgs,
     #[command(flatten, next_help_heading = "Learning neighbours")]
     learning: LearningArgs,
 }
@@ -75,23 +77,31 @@ fn cluster_radius(text: &str) -> Result<f64, String> {
 impl Args {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
         let started = Instant::now();
-        let store = Store::open(&self.store)?;
-        // A store that cannot be reached should fail now, not after the work.
-        store.numbers().await?;
+        let store = self.store.as_deref().filter(|_| !self.dry_run).map(Store::open).transpose()?;
+        if let Some(store) = &store {
+            // A store that cannot be reached should fail now, not after the work.
+            store.numbers().await?;
+        }
         let options = self.options();
-        let inputs = Inputs {
-            places: self.places,
-            checkins: self.checkins,
-            friends: self.friends,
-            neighbours: self.neighbours,
-        };
-
-        let meter = Meter::new();
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.unwrap_or(0).into())
             .build()?;
-        let (draft, report) =
-            threads.install(|| anyhow::Ok(build(inputs.read(&meter)?, &options, &meter)?))?;
+        let (corpus, input) =
+            threads.install(|| inputs::read(self.files, self.reading, &Meter::new()))?;
+        report::warn(&input);
+        let described = say(format_args!("{}\n", report::describe(&input)));
+        let Some(store) = store else {
+            let (places, checkins, users) = (
+                count(corpus.places.len()),
+                count(corpus.checkins.len()),
+                count(corpus.users.len()),
+            );
+            return Ok(described.and(say(format_args!("A build would have {places} places, {checkins} check-ins and {users} users. Nothing was written.")))?);
+        };
+
+        // The build goes on even if nobody reads its output any more.
+        let meter = Meter::new();
+        let (draft, report) = threads.install(|| build(corpus, &options, &meter))?;
         meter.stage("Writing the snapshot", 0);
         let snapshot = store.publish(draft).await?;
         drop(meter);

@@ -1,0 +1,168 @@
+//! Which files to read, and the options that settle what they leave open.
+
+use std::{
+    path::{Path, PathBuf},
+    str::FromStr,
+};
+
+use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
+
+#[derive(Debug, Clone, Default)]
+pub struct Inputs {
+    pub places: Files,
+    pub checkins: Files,
+    pub friends: Files,
+    pub neighbours: Files,
+    pub options: ReadOptions,
+}
+
+impl Inputs {
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let tables = [&self.places, &self.checkins, &self.friends, &self.neighbours];
+        tables.into_iter().flat_map(|files| &files.paths).map(PathBuf::as_path)
+    }
+}
+
+/// The files of one table. `-` is standard input.
+#[derive(Debug, Clone, Default)]
+pub struct Files {
+    pub paths: Vec<PathBuf>,
+    pub columns: Columns,
+}
+
+impl From<PathBuf> for Files {
+    fn from(path: PathBuf) -> Self {
+        Self { paths: vec![path], columns: Columns::default() }
+    }
+}
+
+/// What the user says of a table's columns.
+#[derive(Debug, Clone, Default)]
+pub enum Columns {
+    #[default]
+    Unstated,
+    /// Pairs of a field and the column that holds it. Other fields are found as usual.
+    Mapped(Vec<(String, String)>),
+    /// The files have no header, and this stands for it.
+    Named(Vec<String>),
+}
+
+impl FromStr for Columns {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if !text.contains('=') {
+            return Ok(Self::Named(text.split(',').map(|name| name.trim().to_owned()).collect()));
+        }
+        let pair = |item: &str| {
+            item.split_once('=')
+                .map(|(field, column)| (field.trim().to_owned(), column.trim().to_owned()))
+        };
+        let pairs = text.split(',').map(pair).collect::<Option<_>>();
+        pairs.map(Self::Mapped).ok_or(
+            "give FIELD=COLUMN,... for a file with a header, or FIELD,FIELD,... for one without",
+        )
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct ReadOptions {
+    /// These five are detected unless they are given.
+    pub layout: Option<Layout>,
+    pub encoding: Option<&'static Encoding>,
+    pub delimiter: Option<u8>,
+    pub date_order: Option<DateOrder>,
+    pub naive_zone: Option<NaiveZone>,
+    /// The share of a file's rows that may be bad.
+    pub max_bad_share: f64,
+    /// Do not look for swapped latitudes and longitudes.
+    pub trust_coordinates: bool,
+    pub include_closed: bool,
+    /// Add the words of each check-in's text to its place.
+    pub review_keywords: bool,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self {
+            layout: None,
+            encoding: None,
+            delimiter: None,
+            date_order: None,
+            naive_zone: None,
+            max_bad_share: 0.01,
+            trust_coordinates: false,
+            include_closed: false,
+            review_keywords: false,
+        }
+    }
+}
+
+/// The conventions of a published data set.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    Plain,
+    Yelp,
+    Weeplaces,
+    Snap,
+    Tsmc,
+}
+
+impl FromStr for Layout {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        Ok(match name.to_ascii_lowercase().as_str() {
+            "plain" => Self::Plain,
+            "yelp" => Self::Yelp,
+            "weeplaces" => Self::Weeplaces,
+            "snap" | "gowalla" | "brightkite" => Self::Snap,
+            "tsmc" | "tsmc2014" | "foursquare" => Self::Tsmc,
+            _ => {
+                return Err(
+                    "choose plain, yelp, weeplaces, snap or tsmc; CSV, JSON and Parquet are told by their contents",
+                );
+            }
+        })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+impl FromStr for DateOrder {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "day-first" | "dmy" => Ok(Self::DayFirst),
+            "month-first" | "mdy" => Ok(Self::MonthFirst),
+            _ => Err("choose day-first or month-first"),
+        }
+    }
+}
+
+/// Whose clocks a time with no offset was read from.
+#[derive(Debug, Clone)]
+pub enum NaiveZone {
+    /// Those at the place.
+    Local,
+    Named(TimeZone),
+}
+
+impl FromStr for NaiveZone {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        if name.eq_ignore_ascii_case("local") {
+            return Ok(Self::Local);
+        }
+        TimeZone::get(name)
+            .map(Self::Named)
+            .map_err(|_| "give local, UTC, or a zone such as America/New_York")
+    }
+}

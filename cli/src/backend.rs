@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use netr_common::snapshot::Store;
 use netr_coordinator::{Coordinator, CoordinatorOptions, InProcess};
-use netr_proto::v1::{SearchRequest, SearchResponse};
+use netr_proto::v1::{GetPlaceResponse, SearchRequest, SearchResponse};
 use netr_shard::{Shard, ShardOptions};
 use tokio::time::Instant;
 use tonic::Status;
@@ -48,6 +48,15 @@ impl BackendArgs {
 }
 
 impl Backend {
+    pub(crate) async fn place(&self, id: &str) -> Result<GetPlaceResponse, Status> {
+        match self {
+            Self::Local(coordinator, timeout) => {
+                Ok(coordinator.place(id, Instant::now() + *timeout).await?)
+            }
+            Self::Remote(client) => client.place(id).await,
+        }
+    }
+
     pub(crate) async fn search(&self, request: &SearchRequest) -> Result<SearchResponse, Status> {
         match self {
             Self::Local(coordinator, timeout) => {

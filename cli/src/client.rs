@@ -8,8 +8,9 @@ use netr_common::{
     server::code_name,
 };
 use netr_proto::v1::{
-    GetStatusRequest, GetStatusResponse, SearchRequest, SearchResponse,
-    admin_service_client::AdminServiceClient, search_service_client::SearchServiceClient,
+    GetPlaceRequest, GetPlaceResponse, GetStatusRequest, GetStatusResponse, SearchRequest,
+    SearchResponse, admin_service_client::AdminServiceClient,
+    search_service_client::SearchServiceClient,
 };
 use tonic::{Code, Request, Response, Status, transport::Uri};
 
@@ -93,6 +94,13 @@ impl Client {
         self.call(request, |request| async { self.searcher().search(request).await }).await
     }
 
+    pub(crate) async fn place(&self, id: &str) -> Result<GetPlaceResponse, Status> {
+        self.call(&GetPlaceRequest { id: id.to_owned() }, |request| async {
+            self.searcher().get_place(request).await
+        })
+        .await
+    }
+
     pub(crate) async fn status(&self) -> Result<GetStatusResponse, Status> {
         let admin = || AdminServiceClient::new(self.connection.clone());
         self.call(&GetStatusRequest {}, |request| async { admin().get_status(request).await }).await
@@ -135,6 +143,7 @@ impl Client {
 pub(crate) fn explain(status: &Status) -> anyhow::Error {
     let advice = match status.code() {
         Code::Unauthenticated => "; give one with --token-file",
+        Code::InvalidArgument => "; `--help` lists the options",
         Code::Unavailable => "; `netr status` shows the state of the cluster",
         Code::DeadlineExceeded => "; allow longer with --timeout",
         Code::Unimplemented => "; is that the address of a coordinator, rather than a shard?",

@@ -1,8 +1,11 @@
 //! A request once it is resolved against a snapshot: numbers only, ready to search with.
 
+use std::ops::Range;
+
 use netr_proto::shard::v1 as wire;
 
 use crate::{
+    area::Area,
     clock::Hour,
     geo::{Point, Unit},
     score::{Proximity, Weights},
@@ -14,10 +17,15 @@ pub struct Query {
     /// `location` as a unit vector.
     pub origin: Unit,
     pub radius_m: f64,
+    pub area: Option<Area>,
+    /// A match needs one of these, unless there are none.
+    pub categories: Vec<u32>,
     pub hour: Hour,
     pub active_only: bool,
     pub weights: Weights,
     pub proximity: Proximity,
+    /// Where a linear `proximity` is 0.
+    pub reach_m: f64,
     /// With none, every place matches. `text` is summed in this order.
     pub terms: Vec<Term>,
     pub match_any: bool,
@@ -26,6 +34,15 @@ pub struct Query {
     pub neighbours: Vec<Neighbour>,
     /// No place has a higher `social` part.
     pub social_peak: f64,
+    /// Only hits that rank after this are wanted.
+    pub after: Option<Cursor>,
+}
+
+/// A position in rank order.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cursor {
+    pub score: f64,
+    pub id: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -33,6 +50,22 @@ pub struct Term {
     pub word: u32,
     /// The word's idf over the denominator of `text`: what it adds to a place that has it once.
     pub share: f64,
+    /// It completes or corrects a typed word.
+    pub is_guess: bool,
+    /// The terms that stand for one typed word are a clause, of which a place gets the best.
+    pub starts_clause: bool,
+}
+
+impl Term {
+    pub fn exact(word: u32, share: f64) -> Self {
+        Self { word, share, is_guess: false, starts_clause: true }
+    }
+
+    /// What it adds to `text`. Repeating a guess gains nothing, so it never overtakes the word itself.
+    #[inline(always)]
+    pub fn value(&self, tf_boost: f64) -> f64 {
+        if self.is_guess { self.share } else { self.share * tf_boost }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -53,7 +86,17 @@ pub struct Candidate {
 impl Query {
     #[inline(always)]
     pub fn proximity_at(&self, distance_m: f64) -> f64 {
-        self.proximity.part(distance_m, self.radius_m)
+        self.proximity.part(distance_m, self.reach_m)
+    }
+
+    /// The positions in `terms` of each clause.
+    #[inline(always)]
+    pub fn clauses(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut end = 0;
+        self.terms.chunk_by(|_, next| !next.starts_clause).map(move |clause| {
+            end += clause.len();
+            end - clause.len()..end
+        })
     }
 
     pub fn to_wire(&self) -> wire::Query {
@@ -64,12 +107,30 @@ impl Query {
             active_only: self.active_only,
             weights: Some((*self.weights.parts()).into()),
             proximity_scale_m: self.proximity.scale_m(),
-            terms: self.terms.iter().map(|t| wire::Term { word: t.word, share: t.share }).collect(),
+            terms: self
+                .terms
+                .iter()
+                .map(|&Term { word, share, is_guess, starts_clause }| wire::Term {
+                    word,
+                    share,
+                    is_guess,
+                    starts_clause,
+                })
+                .collect(),
             match_any: self.match_any,
             user: self.user,
             neighbours: self.neighbours.iter().map(|neighbour| neighbour.user).collect(),
             neighbour_shares: self.neighbours.iter().map(|neighbour| neighbour.share).collect(),
             social_peak: self.social_peak,
+            reach_m: self.reach_m,
+            area: self
+                .area
+                .iter()
+                .flat_map(Area::to_flat)
+                .map(|coordinates| wire::FlatRing { coordinates })
+                .collect(),
+            categories: self.categories.clone(),
+            after: self.after.clone().map(|Cursor { score, id }| wire::Cursor { score, id }),
         }
     }
 
@@ -79,6 +140,7 @@ impl Query {
         let location = wire.location.and_then(|l| Point::try_from(l).ok()).ok_or("location")?;
         let checks = [
             ("radius_m", wire.radius_m.is_finite() && wire.radius_m > 0.0),
+            ("reach_m", wire.reach_m.is_finite() && wire.reach_m > 0.0),
             ("terms", wire.terms.iter().all(|term| is_share(term.share))),
             ("neighbours", wire.neighbours.len() == wire.neighbour_shares.len()),
             ("neighbour_shares", wire.neighbour_shares.iter().copied().all(is_share)),
@@ -87,6 +149,12 @@ impl Query {
         if let Some((field, _)) = checks.into_iter().find(|&(_, sound)| !sound) {
             return Err(field);
         }
+        let rings = Some(wire.area).filter(|rings| !rings.is_empty());
+        let area = rings
+            .map(|rings| {
+                Area::from_flat(rings.into_iter().map(|ring| ring.coordinates)).ok_or("area")
+            })
+            .transpose()?;
         Ok(Self {
             location,
             origin: location.unit(),
@@ -99,13 +167,26 @@ impl Query {
                 .filter(|weights| weights.parts().to_array().into_iter().all(is_share))
                 .ok_or("weights")?,
             proximity: Proximity::from_scale(wire.proximity_scale_m).ok_or("proximity_scale_m")?,
-            terms: wire.terms.iter().map(|t| Term { word: t.word, share: t.share }).collect(),
+            terms: wire
+                .terms
+                .iter()
+                .map(|&wire::Term { word, share, is_guess, starts_clause }| Term {
+                    word,
+                    share,
+                    is_guess,
+                    starts_clause,
+                })
+                .collect(),
             match_any: wire.match_any,
             user: wire.user,
             neighbours: std::iter::zip(wire.neighbours, wire.neighbour_shares)
                 .map(|(user, share)| Neighbour { user, share })
                 .collect(),
             social_peak: wire.social_peak,
+            reach_m: wire.reach_m,
+            area,
+            categories: wire.categories,
+            after: wire.after.map(|wire::Cursor { score, id }| Cursor { score, id }),
         })
     }
 }

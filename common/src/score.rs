@@ -122,7 +122,7 @@ pub fn rank_order(a: (f64, &str), b: (f64, &str)) -> Ordering {
 pub enum Proximity {
     /// To one half at `scale_m`, and ever more slowly beyond.
     Decay { scale_m: f64 },
-    /// In a straight line to 0 at the radius.
+    /// In a straight line to 0 at some reach, and 0 beyond.
     Linear,
 }
 
@@ -145,10 +145,10 @@ impl Proximity {
     }
 
     #[inline(always)]
-    pub fn part(self, distance_m: f64, radius_m: f64) -> f64 {
+    pub fn part(self, distance_m: f64, reach_m: f64) -> f64 {
         match self {
             Self::Decay { scale_m } => scale_m / (scale_m + distance_m),
-            Self::Linear => 1.0 - distance_m / radius_m,
+            Self::Linear => 1.0 - capped(distance_m / reach_m),
         }
     }
 }

@@ -1,7 +1,9 @@
 //! What a coordinator can ask of a shard, whether across the network or in the same process.
 
 use futures::stream::BoxStream;
-use netr_proto::shard::v1::{HoldRequest, HoldResponse, More, SearchResponse, Start};
+use netr_proto::shard::v1::{
+    FetchRequest, FetchResponse, HoldRequest, HoldResponse, More, SearchResponse, Start,
+};
 use tokio::time::Instant;
 use tonic::Status;
 
@@ -12,6 +14,8 @@ pub type Batches = BoxStream<'static, Result<SearchResponse, Status>>;
 #[async_trait::async_trait]
 pub trait ShardApi: Send + Sync + 'static {
     async fn hold(&self, request: HoldRequest) -> Result<HoldResponse, Status>;
+
+    async fn fetch(&self, request: FetchRequest) -> Result<FetchResponse, Status>;
 
     /// Starts a search, which `more` lets go on past its first credit.
     fn search(&self, start: Start, more: BoxStream<'static, More>, deadline: Instant) -> Batches;

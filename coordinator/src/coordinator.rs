@@ -8,16 +8,18 @@ use std::{
     time::Duration,
 };
 
-use netr_common::snapshot::Store;
-use netr_proto::v1::{GetStatusResponse, SearchRequest, SearchResponse};
+use netr_common::snapshot::{Store, off_reactor};
+use netr_proto::v1::{GetPlaceResponse, GetStatusResponse, SearchRequest, SearchResponse};
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::{task::JoinSet, time::Instant};
 use tonic::Code;
 
 use crate::{
-    cluster::{self, Discovery, Shared},
+    cluster::{self, Discovery, Routing, Shared},
     error::SearchError,
+    fetch::fetch,
     merge::{Fanout, Merge, RetryBudget},
+    page::PageToken,
 };
 
 #[derive(Debug, Clone)]
@@ -101,17 +103,69 @@ impl Coordinator {
         self.0.options.timeout
     }
 
+    /// A call pins this, and so sees one snapshot whatever is swapped in meanwhile.
+    pub(crate) fn routing(&self) -> Result<Arc<Routing>, SearchError> {
+        self.0.shared.routing.load_full().ok_or(SearchError::NotReady)
+    }
+
     pub async fn search(
         &self,
         request: &SearchRequest,
         deadline: Instant,
     ) -> Result<SearchResponse, SearchError> {
+        self.admit(self.answer(request, Instant::now(), deadline)).await
+    }
+
+    pub async fn place(
+        &self,
+        id: &str,
+        deadline: Instant,
+    ) -> Result<GetPlaceResponse, SearchError> {
+        self.admit(async {
+            if id.is_empty() {
+                return Err(SearchError::invalid("id", "it is required"));
+            }
+            let routing = self.routing()?;
+            let partition = routing.catalog.partition_of(id).ok_or(SearchError::NoSuchPlace)?;
+            let place = fetch(&routing, partition, Some(id), self.0.options.hedge_after, deadline)
+                .await?
+                .place;
+            Ok(GetPlaceResponse {
+                place: Some(place.ok_or(SearchError::NoSuchPlace)?),
+                snapshot_id: routing.catalog.id.clone(),
+            })
+        })
+        .await
+    }
+
+    /// The longitude and latitude of each place of a partition in turn.
+    pub(crate) async fn locations(&self, partition: u32) -> Result<Vec<f32>, SearchError> {
+        self.admit(async {
+            let (routing, deadline) = (self.routing()?, Instant::now() + self.timeout());
+            if partition as usize >= routing.holders.len() {
+                return Err(SearchError::invalid(
+                    "partition",
+                    "the snapshot has no such partition",
+                ));
+            }
+            Ok(fetch(&routing, partition, None, self.0.options.hedge_after, deadline)
+                .await?
+                .locations)
+        })
+        .await
+    }
+
+    /// Does `work` unless too much is in flight already, and counts how it ends.
+    async fn admit<T>(
+        &self,
+        work: impl Future<Output = Result<T, SearchError>>,
+    ) -> Result<T, SearchError> {
         let (started, metrics) = (Instant::now(), &self.0.shared.metrics);
         let admitted = Admitted::count(&metrics.in_flight);
         let answer = if admitted.ahead >= self.0.options.max_in_flight.into() {
             Err(SearchError::Overloaded)
         } else {
-            self.answer(request, started, deadline).await
+            work.await
         };
         metrics.count_query(
             answer.as_ref().map_or_else(SearchError::code, |_| Code::Ok),
@@ -127,9 +181,14 @@ impl Coordinator {
         deadline: Instant,
     ) -> Result<SearchResponse, SearchError> {
         let Inner { options, shared, budget, queries, is_in_process, .. } = &*self.0;
-        // Pinned for the whole query, which so sees one snapshot whatever is swapped in meanwhile.
-        let routing = shared.routing.load_full().ok_or(SearchError::NotReady)?;
-        let plan = routing.catalog.plan(request)?;
+        let routing = self.routing()?;
+        let plan = if request.prefix || request.typos {
+            // Walking the vocabulary can take milliseconds.
+            let (catalog, request) = (Arc::clone(&routing.catalog), request.clone());
+            off_reactor(move || catalog.plan(&request)).await?
+        } else {
+            routing.catalog.plan(request)?
+        };
         if *is_in_process {
             // Such a query would end within one turn, and a backlog would pile up in the scheduler,
             // uncounted. Giving way once lets what is waiting be counted, and refused if need be.
@@ -144,15 +203,21 @@ impl Coordinator {
             budget,
             deadline,
             allow_partial: request.allow_partial,
+            explain: request.explain,
             rotation: queries.fetch_add(1, Ordering::Relaxed).wrapping_mul(0x9E37_79B9),
         };
         let mut merged = merge.run().await?;
         merged.stats.took_us = started.elapsed().as_micros().try_into().unwrap_or(u32::MAX);
+        // After a partial page, the next would skip what this one lacks.
+        let last = merged.hits.get(plan.k - 1).filter(|_| merged.unreachable.is_empty());
+        let next_page_token =
+            last.map(|last| PageToken::issue(request, &routing.catalog.id, plan.query.hour, last));
         Ok(SearchResponse {
             hits: merged.hits,
             snapshot_id: routing.catalog.id.clone(),
             unreachable: merged.unreachable,
-            next_page_token: String::new(),
+            next_page_token: next_page_token.unwrap_or_default(),
+            shards: merged.shards,
             stats: Some(merged.stats),
             local_hour: plan.query.hour.index() as i32,
             weights: Some((*plan.query.weights.parts()).into()),

@@ -16,6 +16,12 @@ pub enum SearchError {
     Invalid { field: String, problem: String },
     #[error("no snapshot is being served yet")]
     NotReady,
+    #[error("no place has that id")]
+    NoSuchPlace,
+    #[error("page_token: its snapshot is no longer served; start again from the first page")]
+    PageExpired,
+    #[error("page_token: this server does not have its snapshot yet; retry")]
+    PageTooNew,
     #[error(
         "the answer needs {} partition(s) that are out of reach ({}): {cause}; retry, or set allow_partial",
         cells.len(),
@@ -48,6 +54,9 @@ impl SearchError {
             Self::Invalid { .. } => (Code::InvalidArgument, "INVALID_FIELD"),
             Self::NotReady => (Code::Unavailable, "NOT_READY"),
             Self::Unreachable { .. } => (Code::Unavailable, "PARTITIONS_UNREACHABLE"),
+            Self::NoSuchPlace => (Code::NotFound, "NO_SUCH_PLACE"),
+            Self::PageExpired => (Code::FailedPrecondition, "PAGE_EXPIRED"),
+            Self::PageTooNew => (Code::Unavailable, "PAGE_TOO_NEW"),
             Self::Overloaded => (Code::ResourceExhausted, "OVERLOADED"),
             Self::DeadlineExceeded => (Code::DeadlineExceeded, "DEADLINE_EXCEEDED"),
         }

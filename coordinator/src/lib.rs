@@ -10,8 +10,11 @@ mod catalog;
 mod cluster;
 mod coordinator;
 mod error;
+mod fetch;
+mod http;
 mod merge;
 mod metrics;
+mod page;
 mod plan;
 mod service;
 mod validate;
@@ -21,6 +24,7 @@ pub use self::{
     cluster::{Discovery, InProcess, Network, ShardList},
     coordinator::{Coordinator, CoordinatorOptions},
     error::SearchError,
+    http::{feature_collection, polygon_from_geojson, request_from_json},
     merge::Fanout,
     plan::Plan,
     service::serve,

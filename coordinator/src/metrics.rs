@@ -16,9 +16,11 @@ use prometheus_client::{
 use tonic::Code;
 
 /// Counted from the start, since a counter that first appears at 1 shows no increase to an alert.
-const CODES: [Code; 5] = [
+const CODES: [Code; 7] = [
     Code::Ok,
     Code::InvalidArgument,
+    Code::NotFound,
+    Code::FailedPrecondition,
     Code::Unavailable,
     Code::ResourceExhausted,
     Code::DeadlineExceeded,

@@ -5,33 +5,43 @@ use netr_common::{
     trace::Span,
 };
 use netr_proto::v1::{
-    DESCRIPTORS, GetStatusRequest, GetStatusResponse, SearchRequest, SearchResponse,
+    DESCRIPTORS, GetPlaceRequest, GetPlaceResponse, GetStatusRequest, GetStatusResponse,
+    SearchRequest, SearchResponse,
     admin_service_server::{AdminService, AdminServiceServer},
     search_service_server::{SERVICE_NAME, SearchService, SearchServiceServer},
 };
 use prometheus_client::registry::Registry;
 use tonic::{Request, Response, Status, service::Routes};
 
-use crate::coordinator::Coordinator;
+use crate::{coordinator::Coordinator, http};
 
-/// Serves `coordinator` until `server` has shut down. Its own metrics are added to `metrics`.
-pub async fn serve(coordinator: Coordinator, server: Server, mut metrics: Registry) {
+/// Serves `coordinator` as gRPC and HTTP until `server` has shut down. Its own metrics are added to
+/// `metrics`.
+pub async fn serve(
+    coordinator: Coordinator,
+    server: Server,
+    mut metrics: Registry,
+    with_console: bool,
+) {
     coordinator.shared().metrics.register(&mut metrics);
-    let readiness = coordinator.shared().readiness.subscribe();
-    let search = SearchServiceServer::new(Service(coordinator.clone()))
-        .max_decoding_message_size(MAX_REQUEST_BYTES);
-    let routes = Routes::new(search).add_service(AdminServiceServer::new(Service(coordinator)));
+    let (readiness, service) = (coordinator.shared().readiness.subscribe(), Service(coordinator));
+    let (router, open_paths) = http::router(service.clone(), with_console);
+    let search =
+        SearchServiceServer::new(service.clone()).max_decoding_message_size(MAX_REQUEST_BYTES);
+    let routes =
+        Routes::from(router).add_service(search).add_service(AdminServiceServer::new(service));
     let role = Role {
         routes,
         service: SERVICE_NAME,
         descriptors: DESCRIPTORS,
-        open_paths: &[],
+        open_paths,
         readiness,
         metrics,
     };
     server.run(role, async {}).await;
 }
 
+#[derive(Clone)]
 pub(crate) struct Service(pub Coordinator);
 
 #[tonic::async_trait]
@@ -49,6 +59,18 @@ impl SearchService for Service {
         span.record("netr.shards_asked", || i64::from(stats.shards_asked));
         span.record("netr.hits_received", || i64::from(stats.hits_received));
         Ok(Response::new(response))
+    }
+
+    async fn get_place(
+        &self,
+        request: Request<GetPlaceRequest>,
+    ) -> Result<Response<GetPlaceResponse>, Status> {
+        let span = Span::server("netr.v1.SearchService/GetPlace", request.metadata());
+        let answer = self
+            .0
+            .place(&request.get_ref().id, deadline_of(request.metadata(), self.0.timeout()))
+            .await;
+        Ok(Response::new(answer.inspect_err(|error| span.fail(error.code()))?))
     }
 }
 

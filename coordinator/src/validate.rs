@@ -2,18 +2,23 @@
 
 use jiff::Timestamp;
 use netr_common::{
+    area::Area,
     clock::Hour,
     geo::{Point, PointError},
     score::{Profile, Weights, WeightsError},
     words::{Token, tokens},
 };
-use netr_proto::v1::{Match, SearchRequest, search_request::When};
+use netr_proto::v1::{
+    Match, SearchRequest,
+    search_request::{self as asked, When},
+};
 
 use crate::error::SearchError;
 
 const DEFAULT_K: i32 = 10;
 const MAX_K: i32 = 1_000;
 const DEFAULT_RADIUS_M: f64 = 12_000.0;
+const MAX_CATEGORIES: usize = 64;
 const MAX_QUERY_BYTES: usize = 1_024;
 const MAX_QUERY_WORDS: usize = 32;
 
@@ -23,6 +28,9 @@ pub(crate) struct Valid<'a> {
     /// `None` for an empty query, which matches every place.
     pub tokens: Option<Vec<Token>>,
     pub radius_m: f64,
+    /// Where a linear `proximity` is 0.
+    pub reach_m: f64,
+    pub area: Option<Area>,
     pub hour: Hour,
     pub k: usize,
     pub match_any: bool,
@@ -47,15 +55,28 @@ pub(crate) fn validate<'a>(
     }
     let match_mode = Match::try_from(request.r#match)
         .map_err(|_| SearchError::invalid("match", "must be MATCH_ALL or MATCH_ANY"))?;
-    if !request.page_token.is_empty() {
-        return Err(SearchError::invalid("page_token", "it was not issued by this server"));
+    if request.categories.len() > MAX_CATEGORIES {
+        let problem =
+            format!("it has {}, and the limit is {MAX_CATEGORIES}", request.categories.len());
+        return Err(SearchError::invalid("categories", problem));
     }
+    let area = match &request.area {
+        None => None,
+        Some(asked::Area::BoundingBox(sides)) => {
+            Some(Area::from_box(*sides).map_err(|e| SearchError::invalid("bounding_box", e))?)
+        }
+        Some(asked::Area::Polygon(rings)) => {
+            Some(Area::from_polygon(rings).map_err(|e| SearchError::invalid("polygon", e))?)
+        }
+    };
     let profile = profile(&request.profile, profiles)?;
     Ok(Valid {
         user_id: &request.user_id,
         location,
         tokens: words(&request.query)?,
-        radius_m,
+        radius_m: if area.is_some() && request.radius_m.is_none() { f64::MAX } else { radius_m },
+        reach_m: radius_m,
+        area,
         hour: hour(request.when, location)?,
         k: k as usize,
         match_any: match_mode == Match::Any,

@@ -12,11 +12,12 @@ pub(crate) struct Partition {
     pub places: Vec<u32>,
 }
 
-/// Its lists have an entry for each place, except for `partitions`.
+/// Its lists have an entry for each place, except for `category_keys` and `partitions`.
 pub(crate) struct Geography {
     pub blocks: Vec<CellIndex>,
     pub categories: Vec<Option<u32>>,
-    pub category_count: usize,
+    /// Folded, in order.
+    pub category_keys: Vec<String>,
     pub diversity: Vec<f64>,
     pub partition_of: Vec<u32>,
     pub partitions: Vec<Partition>,
@@ -26,7 +27,7 @@ impl Geography {
     pub(crate) fn new(places: &[Place], partition_size: usize) -> Self {
         let blocks: Vec<CellIndex> =
             places.par_iter().map(|place| place.location.block()).collect();
-        let (categories, category_count) = number_categories(places);
+        let (categories, category_keys) = number_categories(places);
 
         // In the order of H3 indexes, the blocks that descend from any one cell are adjacent.
         let mut by_block: Vec<(CellIndex, u32)> = blocks.iter().copied().zip(0..).collect();
@@ -41,7 +42,7 @@ impl Geography {
                 present.chunk_by(|a, b| a == b).map(|same| same.len() as u32).collect();
             // Blocks with the same mix then tie exactly, whichever categories they have.
             counts.sort_unstable();
-            let value = score::diversity(&counts, category_count as u64);
+            let value = score::diversity(&counts, category_keys.len() as u64);
             block.iter().for_each(|&(_, place)| diversity[place as usize] = value);
         }
 
@@ -51,18 +52,18 @@ impl Geography {
         for (number, partition) in (0..).zip(&partitions) {
             partition.places.iter().for_each(|&place| partition_of[place as usize] = number);
         }
-        Self { blocks, categories, category_count, diversity, partition_of, partitions }
+        Self { blocks, categories, category_keys, diversity, partition_of, partitions }
     }
 }
 
-fn number_categories(places: &[Place]) -> (Vec<Option<u32>>, usize) {
+fn number_categories(places: &[Place]) -> (Vec<Option<u32>>, Vec<String>) {
     let keys: Vec<String> = places.par_iter().map(|place| category_key(&place.category)).collect();
     let mut distinct: Vec<&String> = keys.iter().filter(|key| !key.is_empty()).collect();
     distinct.sort_unstable();
     distinct.dedup();
     let numbers =
         keys.iter().map(|key| distinct.binary_search(&key).ok().map(|number| number as u32));
-    (numbers.collect(), distinct.len())
+    (numbers.collect(), distinct.into_iter().cloned().collect())
 }
 
 /// Groups places by their block's ancestor at `resolution`, and splits again those too many.
@@ -108,7 +109,7 @@ mod tests {
         let places: Vec<Place> = (0..900).map(place).collect();
         let geography = Geography::new(&places, 10);
 
-        assert_eq!(geography.category_count, 2);
+        assert_eq!(geography.category_keys, ["bar", "café"]);
         assert_eq!(geography.partitions.iter().map(|p| p.places.len()).sum::<usize>(), 900);
         assert!(geography.partitions.iter().any(|partition| partition.places.len() > 10));
         for Partition { cell, places } in &geography.partitions {

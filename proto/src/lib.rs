@@ -14,6 +14,9 @@ pub mod v1 {
 }
 
 #[doc(hidden)]
+pub const JSON_SCHEMAS: &str = include_str!(concat!(env!("OUT_DIR"), "/schemas.json"));
+
+#[doc(hidden)]
 pub mod shard {
     #[allow(clippy::all, clippy::unwrap_used)]
     pub mod v1 {

@@ -81,6 +81,7 @@ pub(crate) fn batches(
 impl Session {
     /// Adds hits to `batch`, and returns whether it ran out of steps before it ran out of credit.
     fn fill(&mut self, batch: &mut SearchResponse, steps: u32) -> bool {
+        let steps = steps.div_ceil(self.search.step_cost());
         let mut allowance = steps;
         let mut paused = false;
         while !paused && self.credit > 0 && self.limit > 0 {

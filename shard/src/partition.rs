@@ -8,10 +8,10 @@ use netr_common::{
     score,
     snapshot::{Snapshot, Store, StoreError, cell_name, off_reactor},
 };
-use netr_proto::store::v1 as stored;
+use netr_proto::{store::v1 as stored, v1};
 
 use crate::{
-    tr_tree::{Posting, Summary, TrTree, WordBlocks, quantise, tree_order},
+    tr_tree::{Posting, Summary, TrTree, WordBlocks, category_word, quantise, tree_order},
     value_blocks::ValueBlocks,
 };
 
@@ -23,6 +23,7 @@ pub(crate) struct Features {
     pub unit: Unit,
     pub diversity: f64,
     pub popularity: f64,
+    checkins: u32,
     busiest: u32,
     hours: [u32; HOURS],
 }
@@ -34,11 +35,12 @@ impl Features {
     }
 }
 
-/// What a hit shows of a place.
+/// What is shown of a place.
 pub(crate) struct Label {
     pub id: Box<str>,
     pub name: Box<str>,
     pub category: Box<str>,
+    keywords: Box<str>,
     pub location: Point,
 }
 
@@ -53,6 +55,8 @@ pub struct Partition {
     pub(crate) value_blocks: ValueBlocks,
     pub(crate) features: Vec<Features>,
     pub(crate) labels: Vec<Label>,
+    /// Positions in tree order, in the order of ids.
+    by_id: Vec<u32>,
     memory_bytes: usize,
 }
 
@@ -101,10 +105,23 @@ impl Partition {
             let Features { diversity, popularity, hours, busiest, .. } = places[at].0;
             let time = hours.map(|checkins| score::time(checkins, busiest));
             let [east_m, north_m, _] = projected[at];
-            summaries.push(Summary::of_place([east_m, north_m], diversity, popularity, time));
+            summaries.push(Summary::of_place(
+                places[at].1.location,
+                [east_m, north_m],
+                diversity,
+                popularity,
+                time,
+            ));
             let popularity = quantise(popularity);
-            let words = file.places[at].words.iter().zip(&file.places[at].word_counts);
-            postings.extend(words.map(|(&word, &count)| Posting {
+            let words = file.places[at]
+                .words
+                .iter()
+                .zip(&file.places[at].word_counts)
+                .map(|(&word, &count)| (word, count));
+            let words = words.chain(
+                file.places[at].category_number.map(|category| (category_word(category), 1)),
+            );
+            postings.extend(words.map(|(word, count)| Posting {
                 word,
                 place: position,
                 count,
@@ -119,14 +136,52 @@ impl Partition {
         let tree = TrTree::new(summaries);
         let words = WordBlocks::new(postings, tree.root().level);
         let value_blocks = ValueBlocks::new(file, &positions)?;
-        let text_bytes = labels.iter().map(|l| l.id.len() + l.name.len() + l.category.len());
+        let text_bytes =
+            labels.iter().map(|l| l.id.len() + l.name.len() + l.category.len() + l.keywords.len());
         let memory_bytes = tree.memory_bytes()
             + words.memory_bytes()
             + value_blocks.memory_bytes()
             + size_of_val(&features[..])
             + size_of_val(&labels[..])
+            + size_of_val(&positions[..])
             + text_bytes.sum::<usize>();
-        Ok(Self { frame, up_m, tree, words, value_blocks, features, labels, memory_bytes })
+        Ok(Self {
+            frame,
+            up_m,
+            tree,
+            words,
+            value_blocks,
+            features,
+            labels,
+            by_id: positions,
+            memory_bytes,
+        })
+    }
+
+    pub(crate) fn place(&self, id: &str) -> Option<v1::Place> {
+        let found = self
+            .by_id
+            .binary_search_by_key(&id, |&position| &self.labels[position as usize].id)
+            .ok()?;
+        let (label, features) =
+            (&self.labels[self.by_id[found] as usize], &self.features[self.by_id[found] as usize]);
+        Some(v1::Place {
+            id: id.to_owned(),
+            name: label.name.to_string(),
+            category: label.category.to_string(),
+            keywords: label.keywords.to_string(),
+            location: Some(label.location.into()),
+            checkins: features.checkins,
+            hourly_checkins: features.hours.to_vec(),
+        })
+    }
+
+    /// The longitude and latitude of each place in turn.
+    pub(crate) fn locations(&self) -> Vec<f32> {
+        self.labels
+            .iter()
+            .flat_map(|label| [label.location.lon() as f32, label.location.lat() as f32])
+            .collect()
     }
 
     pub fn memory_bytes(&self) -> usize {
@@ -144,6 +199,12 @@ fn read_place(
     if place.words.len() != place.word_counts.len()
         || !place.words.is_sorted_by(|a, b| a < b)
         || place.word_counts.contains(&0)
+        || place
+            .words
+            .last()
+            .into_iter()
+            .chain(&place.category_number)
+            .any(|&number| number > i32::MAX as u32)
     {
         return Err("a place's words and their counts do not agree");
     }
@@ -154,6 +215,7 @@ fn read_place(
         unit: location.unit(),
         diversity: place.diversity,
         popularity: score::popularity(place.checkins, most_checkins),
+        checkins: place.checkins,
         busiest: hours.into_iter().max().unwrap_or(0),
         hours,
     };
@@ -161,6 +223,7 @@ fn read_place(
         id: place.id.as_str().into(),
         name: place.name.as_str().into(),
         category: place.category.as_str().into(),
+        keywords: place.keywords.as_str().into(),
         location,
     };
     Ok((features, label))

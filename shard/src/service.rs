@@ -9,7 +9,7 @@ use netr_common::{
     trace::Span,
 };
 use netr_proto::shard::v1::{
-    DESCRIPTORS, HoldRequest, HoldResponse, SearchRequest,
+    DESCRIPTORS, FetchRequest, FetchResponse, HoldRequest, HoldResponse, SearchRequest,
     search_request::Step,
     shard_service_server::{SERVICE_NAME, ShardService, ShardServiceServer},
 };
@@ -32,7 +32,7 @@ pub async fn serve(shard: Shard, server: Server) {
         routes,
         service: SERVICE_NAME,
         descriptors: DESCRIPTORS,
-        open_paths: &[],
+        open_paths: Vec::new(),
         readiness,
         metrics,
     };
@@ -47,6 +47,13 @@ impl ShardService for Service {
 
     async fn hold(&self, request: Request<HoldRequest>) -> Result<Response<HoldResponse>, Status> {
         self.0.hold(request.into_inner()).await.map(Response::new)
+    }
+
+    async fn fetch(
+        &self,
+        request: Request<FetchRequest>,
+    ) -> Result<Response<FetchResponse>, Status> {
+        self.0.fetch(request.into_inner()).await.map(Response::new)
     }
 
     async fn search(

@@ -11,7 +11,7 @@ use netr_common::{
     shard_api::{Batches, ShardApi},
     snapshot::Store,
 };
-use netr_proto::shard::v1::{HoldRequest, HoldResponse, More, Start};
+use netr_proto::shard::v1::{FetchRequest, FetchResponse, HoldRequest, HoldResponse, More, Start};
 use prometheus_client::registry::Registry;
 use tokio::{sync::Semaphore, time::Instant};
 use tonic::Status;
@@ -112,13 +112,15 @@ impl Shard {
         let candidates: Vec<_> =
             candidates.map(|(&partition, &bound)| Candidate { partition, bound }).collect();
         let partitions = self.holdings().searchable(&start.snapshot_id);
-        Search::new(query, partitions, &candidates).map_err(|missing| {
-            let snapshot = &start.snapshot_id;
-            Status::failed_precondition(format!(
-                "partition {missing} of snapshot {snapshot} is not loaded"
-            ))
-        })
+        Search::new(query, partitions, &candidates)
+            .map_err(|missing| not_loaded(&start.snapshot_id, missing))
     }
+}
+
+fn not_loaded(snapshot_id: &str, partition: u32) -> Status {
+    Status::failed_precondition(format!(
+        "partition {partition} of snapshot {snapshot_id} is not loaded"
+    ))
 }
 
 #[async_trait::async_trait]
@@ -144,6 +146,17 @@ impl ShardApi for Shard {
             .partitions
             .set(response.holdings.iter().map(|holding| holding.loaded.len() as i64).sum());
         Ok(response)
+    }
+
+    async fn fetch(&self, request: FetchRequest) -> Result<FetchResponse, Status> {
+        let partitions = self.holdings().searchable(&request.snapshot_id);
+        let partition = partitions.get(request.partition as usize).and_then(Option::as_ref);
+        let partition =
+            partition.ok_or_else(|| not_loaded(&request.snapshot_id, request.partition))?;
+        Ok(match &request.place_id {
+            Some(id) => FetchResponse { place: partition.place(id), locations: Vec::new() },
+            None => FetchResponse { place: None, locations: partition.locations() },
+        })
     }
 
     fn search(

@@ -2,11 +2,17 @@
 //!
 //! It shares no arithmetic with the product. It takes words to be ASCII, separated by spaces.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    f64::consts::PI,
+};
 
 use netr_common::{geo::Point, score::Parts};
 use netr_indexer::{Corpus, Place};
-use netr_proto::v1::{Hit, Match, SearchRequest, search_request::When};
+use netr_proto::v1::{
+    Hit, Match, Ring, SearchRequest,
+    search_request::{Area, When},
+};
 
 use crate::cases::is_close;
 
@@ -46,6 +52,56 @@ fn distance_m(a: Point, b: Point) -> f64 {
     let (sin_lon, cos_lon) = (b.lon() - a.lon()).to_radians().sin_cos();
     let across = (cos_b * sin_lon).hypot(cos_a * sin_b - sin_a * cos_b * cos_lon);
     6_371_008.8 * across.atan2(sin_a * sin_b + cos_a * cos_b * cos_lon)
+}
+
+/// Insertions, deletions, replacements and swaps of neighbours.
+fn edits(a: &str, b: &str) -> usize {
+    let (a, b) = (a.as_bytes(), b.as_bytes());
+    let mut table: Vec<Vec<usize>> =
+        (0..=a.len()).map(|i| (0..=b.len()).map(|j| i + j).collect()).collect();
+    for (i, j) in (1..=a.len()).flat_map(|i| (1..=b.len()).map(move |j| (i, j))) {
+        table[i][j] = (table[i - 1][j].min(table[i][j - 1]) + 1)
+            .min(table[i - 1][j - 1] + usize::from(a[i - 1] != b[j - 1]));
+        if i > 1 && j > 1 && (a[i - 1], a[i - 2]) == (b[j - 2], b[j - 1]) {
+            table[i][j] = table[i][j].min(table[i - 2][j - 2] + 1);
+        }
+    }
+    table[a.len()][b.len()]
+}
+
+/// For a ring that spans less than a third of the globe: whether it winds around the point.
+fn encloses(ring: &Ring, point: Point) -> bool {
+    let east = |lon: f64| (lon - point.lon() + 540.0).rem_euclid(360.0) - 180.0;
+    let bearings: Vec<f64> = ring
+        .points
+        .iter()
+        .chain(&ring.points[..1])
+        .map(|p| (p.lat - point.lat()).atan2(east(p.lon)))
+        .collect();
+    let winding: f64 = bearings
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0] + 3.0 * PI).rem_euclid(2.0 * PI) - PI)
+        .sum();
+    east(ring.points[0].lon).abs() < 120.0 && winding.abs() > PI
+}
+
+fn passes_filters(request: &SearchRequest, place: &Place) -> bool {
+    let (at, key) = (place.location, |category: &str| category.trim().to_lowercase());
+    let is_in_area = match &request.area {
+        None => true,
+        Some(Area::BoundingBox(sides)) => {
+            (sides.south..=sides.north).contains(&at.lat())
+                && (at.lon() - sides.west).rem_euclid(360.0)
+                    <= (sides.east - sides.west).rem_euclid(360.0)
+        }
+        Some(Area::Polygon(rings)) => {
+            rings.exterior.iter().all(|ring| encloses(ring, at))
+                && !rings.holes.iter().any(|ring| encloses(ring, at))
+        }
+    };
+    is_in_area
+        && (request.categories.is_empty()
+            || request.categories.iter().any(|category| key(category) == key(&place.category)))
 }
 
 impl<'a> Oracle<'a> {
@@ -97,25 +153,59 @@ impl<'a> Oracle<'a> {
         )
     }
 
+    fn idf(&self, word: &str) -> Option<f64> {
+        let df = self.words.iter().filter(|words| words.contains_key(word)).count() as f64;
+        (df > 0.0).then(|| (1.0 + self.words.len() as f64 / df).ln())
+    }
+
+    /// What one typed word adds for each place, and what it adds to the denominator.
+    fn column(&self, typed: &str, is_unfinished: bool, typos: bool) -> (Vec<f64>, f64) {
+        let allowed = if typos { (typed.len() / 4).min(2) } else { 0 };
+        let worth = |word: &str| {
+            let of = |text: &str| {
+                Some(edits(typed, text))
+                    .filter(|&edits| edits <= allowed)
+                    .map_or(0.0, |edits| 0.6f64.powi(edits as i32))
+            };
+            let beginnings =
+                (0..=word.len()).filter(|_| is_unfinished).map(|length| 0.8 * of(&word[..length]));
+            highest(beginnings).max(of(word))
+        };
+        let vocabulary: BTreeSet<&String> = self.words.iter().flat_map(BTreeMap::keys).collect();
+        let guesses: BTreeMap<&String, f64> = vocabulary
+            .into_iter()
+            .map(|word| (word, worth(word)))
+            .filter(|guess| guess.1 > 0.0)
+            .collect();
+        let idf = self
+            .idf(typed)
+            .or(guesses.keys().filter_map(|word| self.idf(word)).reduce(f64::min))
+            .unwrap_or(0.0);
+        let value = |words: &BTreeMap<String, f64>| match words.get(typed) {
+            Some(tf) => (1.0 + tf.ln()) * idf,
+            None => highest(words.keys().filter_map(|word| guesses.get(word).copied())) * idf,
+        };
+        let column: Vec<f64> = self.words.iter().map(value).collect();
+        let best = highest(column.iter().copied()).max(idf);
+        (column, best)
+    }
+
     /// For each place, its `text` part, or `None` if its words do not match.
     fn text(&self, request: &SearchRequest) -> Vec<Option<f64>> {
-        let asked: BTreeSet<String> =
-            request.query.split_whitespace().map(str::to_lowercase).collect();
-        let tfidf = |word: &String| -> Vec<f64> {
-            let df = self.words.iter().filter(|words| words.contains_key(word)).count() as f64;
-            let idf = (1.0 + self.words.len() as f64 / df).ln();
-            self.words
-                .iter()
-                .map(|words| words.get(word).map_or(0.0, |tf| (1.0 + tf.ln()) * idf))
-                .collect()
-        };
-        let columns: Vec<Vec<f64>> = asked.iter().map(tfidf).collect();
-        let best: f64 = columns.iter().map(|column| highest(column.iter().copied())).sum();
+        let typed: Vec<&str> = request.query.split_whitespace().collect();
+        let asked: BTreeSet<(&str, bool)> = (1..)
+            .zip(&typed)
+            .map(|(nth, &word)| (word, request.prefix && nth == typed.len()))
+            .collect();
+        let (columns, bests): (Vec<_>, Vec<f64>) = asked
+            .into_iter()
+            .map(|(word, is_last)| self.column(word, is_last, request.typos))
+            .unzip();
         let text = |place: usize| {
             let found = columns.iter().filter(|column| column[place] > 0.0).count();
             let enough = found > 0 && (request.r#match() == Match::Any || found == columns.len());
             (enough || request.query.is_empty())
-                .then(|| over(columns.iter().map(|column| column[place]).sum(), best))
+                .then(|| over(columns.iter().map(|column| column[place]).sum(), bests.iter().sum()))
         };
         (0..self.words.len()).map(text).collect()
     }
@@ -144,15 +234,17 @@ impl<'a> Oracle<'a> {
         for ((at, place), text) in self.corpus.places.iter().enumerate().zip(self.text(request)) {
             let distance_m = distance_m(origin, place.location);
             let in_hour = self.hours[at][hour as usize];
-            let matches =
-                distance_m <= radius_m && (in_hour > 0.0 || !request.active_only.unwrap_or(paper));
+            let matches = passes_filters(request, place)
+                && (distance_m <= radius_m
+                    || (request.area.is_some() && request.radius_m.is_none()))
+                && (in_hour > 0.0 || !request.active_only.unwrap_or(paper));
             let Some(text) = text.filter(|_| matches) else { continue };
             let liked = links.iter().map(|&&[_, neighbour, weight]| {
                 f64::from(weight) / 1e9 * self.affinity(neighbour, at)
             });
             let parts = Parts {
                 proximity: if paper {
-                    1.0 - distance_m / radius_m
+                    (1.0 - distance_m / radius_m).max(0.0)
                 } else {
                     500.0 / (500.0 + distance_m)
                 },

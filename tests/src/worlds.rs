@@ -4,7 +4,10 @@ use netr_common::{geo::Point, score::Parts};
 use netr_indexer::{CheckIn, Corpus, LocalTime, Place};
 use netr_proto::{
     store::v1::TimeKnown,
-    v1::{Match, SearchRequest, search_request::When},
+    v1::{
+        BoundingBox, Location, Match, Polygon, Ring, SearchRequest,
+        search_request::{Area, When},
+    },
 };
 use rand::{RngExt, seq::IndexedRandom};
 use rand_pcg::Pcg64Mcg;
@@ -77,7 +80,58 @@ pub fn random_corpus(rng: &mut Pcg64Mcg) -> Corpus {
     corpus
 }
 
+fn random_area(around: Point, rng: &mut Pcg64Mcg) -> Area {
+    let size = pick(&[0.003, 0.03, 4.0], rng);
+    let middle = near(around, size / 2.0, rng);
+    let at = |north: f64, east: f64| Location {
+        lat: (middle.lat() + north * size).clamp(-89.999_9, 89.999_9),
+        lon: (middle.lon() + east * size + 180.0).rem_euclid(360.0) - 180.0,
+    };
+    if rng.random_bool(0.4) {
+        let (low, high) = (at(-1.0, -1.0), at(1.0, 1.0));
+        return Area::BoundingBox(BoundingBox {
+            south: low.lat,
+            west: low.lon,
+            north: high.lat,
+            east: high.lon,
+        });
+    }
+    let mut star = |reach: f64| {
+        let corners = pick(&[3, 7, 40], rng);
+        let corner = |nth: i32| {
+            let ((sin, cos), reach) = (
+                (f64::from(nth) / f64::from(corners) * std::f64::consts::TAU).sin_cos(),
+                reach * rng.random_range(0.5..1.5),
+            );
+            at(sin * reach, cos * reach)
+        };
+        Ring { points: (0..corners).map(corner).collect() }
+    };
+    Area::Polygon(Polygon { exterior: Some(star(1.0)), holes: vec![star(0.25)] })
+}
+
+/// Half of the requests also have an area, categories, or words that are unfinished or misspelt.
 pub fn random_request(corpus: &Corpus, rng: &mut Pcg64Mcg) -> SearchRequest {
+    let mut request = plain_request(corpus, rng);
+    if rng.random_bool(0.5) {
+        return request;
+    }
+    let around = corpus.places.choose(rng).expect("there are places").location;
+    request.area = rng.random_bool(0.5).then(|| random_area(around, rng));
+    request.categories = pick(&[&[][..], &[], &["BAR"], &["park ", "gym", "none such"]], rng)
+        .iter()
+        .map(|&name| name.into())
+        .collect();
+    (request.prefix, request.typos) = (rng.random_bool(0.5), rng.random_bool(0.5));
+    if request.prefix || request.typos {
+        request.query = words(rng.random_range(0..2), rng)
+            + " "
+            + pick(&["ba", "p", "bar", "bakr", "pizaz", "piza", "restuaran", "rstaurnt"], rng);
+    }
+    request
+}
+
+fn plain_request(corpus: &Corpus, rng: &mut Pcg64Mcg) -> SearchRequest {
     let place = corpus.places.choose(rng).expect("there are places");
     let mut weights: [f64; 7] = std::array::from_fn(|_| pick(&[0.0, 0.0, 1.0, 20.0], rng));
     weights[rng.random_range(0..7)] = 3.0;

@@ -81,7 +81,7 @@ fn a_damaged_file_is_named_rather_than_served() {
         noticed += u32::from(named);
         sandbox.write(&file, intact);
     }
-    assert_eq!(noticed, 3, "the manifest, the lexicon and the partition");
+    assert_eq!(noticed, 4, "the manifest, the lexicon, the directory and the partition");
 }
 
 #[test]

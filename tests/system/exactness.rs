@@ -12,7 +12,7 @@ use netr_tests::{
     in_process::{Engine, publish},
     worlds::{random_corpus, random_request},
 };
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use tokio::time::Instant;
 
@@ -38,6 +38,20 @@ async fn the_pruned_search_equals_the_exhaustive_scorer() {
             let all = whole.search(&request).await.hits;
             assert_eq!(answer, all[..k.min(all.len())], "seed {seed}: {request:?}");
             hits += answer.len();
+
+            // Pages of any size follow on from one another through ties.
+            request.k = Some(rng.random_range(1..9));
+            let mut paged = Vec::new();
+            for _ in 0..3 {
+                let page = split.search(&request).await;
+                paged.extend(page.hits);
+                request.page_token = page.next_page_token;
+                if request.page_token.is_empty() {
+                    assert_eq!(paged.len(), all.len(), "seed {seed}: {request:?}");
+                    break;
+                }
+            }
+            assert_eq!(paged, all[..paged.len()], "seed {seed}: {request:?}");
         }
     }
     assert!(hits > 10_000, "the requests match too little to show much: {hits}");

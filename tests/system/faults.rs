@@ -9,7 +9,7 @@ use netr_common::{
 };
 use netr_coordinator::CoordinatorOptions;
 use netr_proto::{
-    shard::v1::{HoldRequest, HoldResponse, More, Start},
+    shard::v1::{FetchRequest, FetchResponse, HoldRequest, HoldResponse, More, Start},
     v1::{GetStatusResponse, SearchRequest, ShardState},
 };
 use netr_shard::Shard;
@@ -157,6 +157,11 @@ impl ShardApi for Faulty {
         self.shard.hold(request).await
     }
 
+    async fn fetch(&self, _: FetchRequest) -> Result<FetchResponse, Status> {
+        (self.end)().next().await;
+        Err(Status::internal("broken"))
+    }
+
     fn search(&self, start: Start, more: BoxStream<'static, More>, deadline: Instant) -> Batches {
         let start = Start { credit: start.credit.min(7), ..start };
         self.shard.search(start, more, deadline).take(self.batches).chain((self.end)()).boxed()
@@ -207,6 +212,14 @@ async fn a_stream_that_breaks_off_or_stalls_doubles_and_loses_no_hit() {
             }
             let answer = faulty.search(&everywhere()).await;
             assert_eq!(answer.hits, sound.search(&everywhere()).await.hits);
+            for hit in answer.hits.iter().step_by(100) {
+                let found = faulty
+                    .coordinator
+                    .place(&hit.id, Instant::now() + Duration::from_secs(60))
+                    .await
+                    .unwrap();
+                assert_eq!(found.place.unwrap().name, hit.name);
+            }
             met_the_fault |= faulty.shards[0].steps_taken() > 0;
         }
         assert!(met_the_fault);

@@ -10,6 +10,8 @@ mod counterexamples;
 mod early_termination;
 mod exactness;
 mod faults;
+mod features;
+mod http;
 mod input;
 mod limits;
 mod monitoring;

@@ -1,6 +1,9 @@
 //! What a server refuses, and the zeros that it must not take for absence.
 
-use netr_proto::v1::{Location, SearchRequest, Weights, search_request::When};
+use netr_proto::v1::{
+    BoundingBox, Location, Polygon, Ring, SearchRequest, Weights,
+    search_request::{Area, When},
+};
 use netr_tests::request;
 use serde_json::json;
 use tonic::Code;
@@ -20,8 +23,14 @@ async fn a_bad_request_is_invalid_argument_and_names_its_field() {
     fn text(text: f64) -> Option<Weights> {
         Some(Weights { text, ..Weights::default() })
     }
+    fn zigzag(vertices: u32) -> Option<Area> {
+        let points = (0..vertices)
+            .map(|at| Location { lat: f64::from(at % 2), lon: f64::from(at) / 100.0 })
+            .collect();
+        Some(Area::Polygon(Polygon { exterior: Some(Ring { points }), holes: Vec::new() }))
+    }
     type Spoil = fn(&mut SearchRequest);
-    let spoilt: [(&str, Spoil); 23] = [
+    let spoilt: [(&str, Spoil); 28] = [
         ("location", |r| r.location = None),
         ("location.lat", |r| r.location = at(f64::NAN, 0.0)),
         ("location.lat", |r| r.location = at(90.01, 0.0)),
@@ -45,6 +54,16 @@ async fn a_bad_request_is_invalid_argument_and_names_its_field() {
         ("time", |r| {
             r.when = Some(When::Time(pbjson_types::Timestamp { seconds: i64::MAX, nanos: 0 }))
         }),
+        ("categories", |r| r.categories = vec!["bar".into(); 65]),
+        ("bounding_box", |r| {
+            r.area = Some(Area::BoundingBox(BoundingBox { south: 1.0, ..BoundingBox::default() }))
+        }),
+        ("bounding_box", |r| {
+            r.area =
+                Some(Area::BoundingBox(BoundingBox { east: f64::NAN, ..BoundingBox::default() }))
+        }),
+        ("polygon", |r| r.area = zigzag(2)),
+        ("polygon", |r| r.area = zigzag(1_001)),
         ("match", |r| r.r#match = 9),
         ("page_token", |r| r.page_token = "nonsense".into()),
     ];

@@ -55,3 +55,47 @@ fn inspect_shows_a_snapshot_a_place_and_a_user() {
     assert!(sandbox.fail("inspect --store store --user nobody").contains("no user \"nobody\""));
     assert!(sandbox.fail("inspect --store nowhere").contains("netr build"));
 }
+
+#[test]
+fn every_format_prints_the_same_hits_and_csv_runs_no_formula() {
+    let sandbox = Sandbox::default();
+    sandbox.write("places.csv", "id,name,lat,lon,category\na,=SUM(A1),-33,-70,Bar\nb,Bakery,-33.001,-70,Shop\nc,Far,-20,-70,Bar\n");
+    sandbox.write(
+        "area.json",
+        r#"{"type": "Polygon", "coordinates": [[[-71, -34], [-69, -34], [-70, -10], [-71, -34]]]}"#,
+    );
+    sandbox.run("build --store store --places places.csv");
+    let query =
+        |flags: &str| sandbox.run(&format!("query --store store --lat -33 --lon -70 {flags}"));
+    let json = |flags: &str| serde_json::from_str::<Value>(&query(flags)).unwrap();
+
+    assert!(
+        query("--format csv").lines().nth(1).unwrap().starts_with("a,'=SUM(A1),Bar,-33,-70,0,")
+    );
+    assert_eq!(
+        json("--format geojson")["features"][1]["geometry"]["coordinates"],
+        serde_json::json!([-70.0, -33.001])
+    );
+    assert_eq!(json("--json --bbox -71,-21,-69,-19")["hits"][0]["id"], "c");
+    assert_eq!(json("--json --polygon area.json --category bar")["hits"][1]["id"], "c");
+    assert_eq!(json("--json --prefix --typos baek")["hits"][0]["id"], "b");
+    let token = json("--json -k 1")["next_page_token"].as_str().unwrap().to_owned();
+    assert_eq!(json(&format!("--json -k 1 --page-token {token}"))["hits"][0]["id"], "b");
+    assert!(sandbox.run("place --store store b").contains("Bakery"));
+    assert!(sandbox.run("completions bash").contains("--page-token"));
+}
+
+#[test]
+fn a_closed_pipe_is_a_quiet_end() {
+    let sandbox = world();
+    for arguments in [
+        "query --store store --batch world/requests.jsonl",
+        "query --store store --lat 0 --lon 0 --format csv",
+        "completions zsh",
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let output = sandbox.command(arguments).stdout(writer).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+    }
+}

@@ -68,6 +68,7 @@ impl Args {
             coordinator.clone(),
             Server::plain(listener),
             Default::default(),
+            true,
         ));
         let Some(ready) = stop.run_until_cancelled(coordinator.ready()).await else {
             return Ok(());
@@ -89,14 +90,14 @@ impl Args {
         };
         if self.serve {
             say(format_args!(
-                "\nServing until Ctrl-C. In another terminal, try:\n\n  {}",
+                "\nServing until Ctrl-C. The console is at {url}/. In another terminal, try:\n\n  {}",
                 query(&url)
             ))?;
             say(format_args!("  {netr} inspect --store {store} --user {user}"))?;
             stop.cancelled().await;
         } else {
             say(format_args!(
-                "\nTo keep the cluster serving, and query it from another terminal:\n"
+                "\nTo keep the cluster serving, with a map to search on, and query it from another terminal:\n"
             ))?;
             say(format_args!("  {netr} demo --serve\n  {}", query("http://127.0.0.1:7700")))?;
         }

@@ -1,11 +1,11 @@
 //! One module for each subcommand.
 
-mod batch;
 mod bench;
 mod build;
 mod demo;
 mod generate;
 mod inspect;
+mod place;
 mod query;
 mod roles;
 mod snapshots;
@@ -19,6 +19,8 @@ pub(crate) enum Command {
     Build(build::Args),
     /// Search a store or a running server
     Query(query::Args),
+    /// Show one place, from a store or a running server
+    Place(place::Args),
     /// Show a snapshot, or a place or user in it
     Inspect(inspect::Args),
     /// Serve a store, with all roles in one process
@@ -35,6 +37,8 @@ pub(crate) enum Command {
     Generate(generate::Args),
     /// Put a load on a server, and report latency and errors
     Bench(bench::Args),
+    /// Print a script that completes netr's commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 impl Command {
@@ -43,6 +47,17 @@ impl Command {
             Self::Demo(args) => args.run().await,
             Self::Build(args) => args.run().await,
             Self::Query(args) => args.run().await,
+            Self::Place(args) => args.run().await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(
+                    shell,
+                    &mut <crate::Cli as clap::CommandFactory>::command(),
+                    "netr",
+                    &mut script,
+                );
+                Ok(crate::output::say(String::from_utf8_lossy(&script))?)
+            }
             Self::Inspect(args) => args.run().await,
             Self::Serve(args) => args.run().await,
             Self::Shard(args) => args.run().await,

@@ -60,6 +60,9 @@ struct FrontArgs {
     /// The address to listen on
     #[arg(long, env = "NETR_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:7700")]
     listen: String,
+    /// Serve the console, a map to search on, at /
+    #[arg(long, env = "NETR_CONSOLE")]
+    console: bool,
     /// The longest that a query may take, whatever its own deadline
     #[arg(long, env = "NETR_TIMEOUT", value_name = "TIME", default_value = "10s", value_parser = units::interval)]
     timeout: Duration,
@@ -117,7 +120,8 @@ impl ServeArgs {
         shard.register_metrics(&mut metrics);
         let options = CoordinatorOptions { replicas: 1, ..self.front.options() };
         let coordinator = Coordinator::start(store, InProcess(vec![Arc::new(shard)]), options);
-        netr_coordinator::serve(coordinator, self.front.aged(server), metrics).await;
+        netr_coordinator::serve(coordinator, self.front.aged(server), metrics, self.front.console)
+            .await;
         telemetry.finish();
         Ok(())
     }
@@ -144,7 +148,13 @@ impl CoordinatorArgs {
         };
         let coordinator =
             Coordinator::start(store, Network { shards: self.shards, dialer }, options);
-        netr_coordinator::serve(coordinator, self.front.aged(server), Default::default()).await;
+        netr_coordinator::serve(
+            coordinator,
+            self.front.aged(server),
+            Default::default(),
+            self.front.console,
+        )
+        .await;
         telemetry.finish();
         Ok(())
     }

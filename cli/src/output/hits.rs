@@ -1,9 +1,9 @@
-//! An answer as a table.
+//! An answer as a table, or as CSV.
 
 use netr_common::score::Parts;
 use netr_proto::v1::SearchResponse;
 
-use super::{printable, table};
+use super::{printable, spreadsheet_safe, table};
 
 /// Longer names are cut, so that the numbers stay on the screen.
 const NAME_CHARS: usize = 32;
@@ -11,7 +11,7 @@ const NAME_CHARS: usize = 32;
 /// One row for each hit, with a column for each part that has a weight.
 pub(crate) fn hits_table(response: &SearchResponse) -> String {
     if response.hits.is_empty() {
-        return "No place matches. Try fewer words, --any, or a larger --radius.".into();
+        return "No place matches. Try fewer words, --any, --typos, or a larger --radius.".into();
     }
     let weights = Parts::from(response.weights.unwrap_or_default()).to_array();
     let shown: Vec<usize> = (0..weights.len()).filter(|&part| weights[part] > 0.0).collect();
@@ -33,6 +33,44 @@ pub(crate) fn hits_table(response: &SearchResponse) -> String {
         row
     });
     table(&header, rows)
+}
+
+/// Text is guarded against being run as a formula. Numbers are left as numbers.
+pub(crate) fn hits_csv(response: &SearchResponse) -> anyhow::Result<String> {
+    let mut csv = csv::Writer::from_writer(Vec::new());
+    csv.write_record(
+        ["id", "name", "category", "lat", "lon", "distance_m", "score"].iter().chain(&Parts::NAMES),
+    )?;
+    for hit in &response.hits {
+        let (location, parts) = (
+            hit.location.unwrap_or_default(),
+            Parts::from(hit.parts.unwrap_or_default()).to_array(),
+        );
+        let numbers =
+            [location.lat, location.lon, hit.distance_m, hit.score].into_iter().chain(parts);
+        let texts =
+            [&hit.id, &hit.name, &hit.category].map(|text| spreadsheet_safe(&printable(text)));
+        csv.write_record(texts.into_iter().chain(numbers.map(|number| number.to_string())))?;
+    }
+    Ok(String::from_utf8(csv.into_inner()?)?)
+}
+
+pub(crate) fn shards_table(response: &SearchResponse) -> String {
+    let rows = response.shards.iter().map(|shard| {
+        let outcome = shard
+            .outcome()
+            .as_str_name()
+            .trim_start_matches("SHARD_OUTCOME_")
+            .replace('_', " ")
+            .to_lowercase();
+        [
+            shard.address.clone(),
+            outcome,
+            shard.partitions.to_string(),
+            shard.hits_received.to_string(),
+        ]
+    });
+    table(&["shard", "outcome", ">partitions", ">hits"], rows)
 }
 
 /// What the answer was ranked for, and what it cost.

@@ -16,15 +16,11 @@ use crate::security::Guard;
 /// Probes cannot send a token, and health gives no data.
 const HEALTH: &str = "/grpc.health.v1.Health/";
 
-pub(super) fn guarded(
-    router: Router,
-    guard: &Guard,
-    open_paths: &'static [&'static str],
-) -> Router {
+pub(super) fn guarded(router: Router, guard: &Guard, open_paths: Vec<&'static str>) -> Router {
     if !guard.wants_tokens() {
         return router;
     }
-    let guard = guard.clone();
+    let (guard, open_paths) = (guard.clone(), std::sync::Arc::new(open_paths));
     router.layer(from_fn(move |request: Request, next: Next| {
         let path = request.uri().path();
         let admitted = path.starts_with(HEALTH)

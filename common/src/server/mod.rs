@@ -54,7 +54,7 @@ pub struct Role {
     pub service: &'static str,
     pub descriptors: &'static [u8],
     /// Paths that give no data, and so need no token.
-    pub open_paths: &'static [&'static str],
+    pub open_paths: Vec<&'static str>,
     pub readiness: watch::Receiver<Readiness>,
     pub metrics: Registry,
 }

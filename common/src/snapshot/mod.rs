@@ -71,7 +71,12 @@ pub fn cell_name(cell: u64) -> String {
 
 /// About how many bytes a partition takes in a shard, known before it is loaded.
 pub fn memory_estimate(entry: &PartitionEntry) -> u64 {
-    let items = [(entry.places.into(), 340), (entry.postings, 20), (entry.visits, 24)];
+    let items = [
+        (entry.text_bytes, 1),
+        (entry.places.into(), 360),
+        (entry.postings, 20),
+        (entry.visits, 24),
+    ];
     items
         .into_iter()
         .fold(0, |sum, (count, bytes)| sum.saturating_add(u64::saturating_mul(count, bytes)))

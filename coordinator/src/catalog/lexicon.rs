@@ -1,13 +1,13 @@
-//! The corpus's words, with their statistics and the partitions that have them.
+//! The corpus's words and categories, with their statistics and the partitions that have them.
 
 use netr_common::{
     runs::Runs,
     score::{self, f32_above, tf_boost},
-    words::Language,
+    words::{Language, category_key},
 };
 use netr_proto::store::v1 as stored;
 
-use super::names::Names;
+use super::{names::Names, spellings::Spellings};
 
 /// One word in one partition.
 #[derive(Clone, Copy)]
@@ -31,6 +31,9 @@ pub(crate) struct Lexicon {
     words: Names,
     forms: Names,
     form_words: Vec<u32>,
+    spellings: Spellings,
+    categories: Names,
+    category_partitions: Runs<u32>,
     weights: Vec<WordWeight>,
     occurrences: Runs<Occurrence>,
 }
@@ -43,6 +46,7 @@ impl Lexicon {
             Runs::from_lengths(&file.partition_runs, file.most_counts).ok_or_else(disagree)?;
         let sound = [file.places.len(), counts.len()] == [file.words.len(); 2]
             && [file.partitions.len(), file.most_checkins.len()] == [counts.items().len(); 2]
+            && file.categories.len() == file.category_runs.len()
             && file.forms.len() == file.form_words.len()
             && file.form_words.iter().all(|&word| (word as usize) < file.words.len())
             && file
@@ -68,6 +72,10 @@ impl Lexicon {
             language: manifest.language.parse()?,
             words: Names::default(),
             forms: Names::default(),
+            spellings: Spellings::new(&file.forms, &file.form_words)?,
+            categories: Names::default(),
+            category_partitions: Runs::from_lengths(&file.category_runs, file.category_partitions)
+                .ok_or_else(disagree)?,
             form_words: file.form_words,
             weights: weights.collect(),
             occurrences: Runs::from_lengths(&file.partition_runs, occurrences.collect())
@@ -75,6 +83,7 @@ impl Lexicon {
         };
         lexicon.words.extend(&file.words);
         lexicon.forms.extend(&file.forms);
+        lexicon.categories.extend(&file.categories);
         Ok(lexicon)
     }
 
@@ -85,6 +94,26 @@ impl Lexicon {
             Some(known) => Some(self.form_words[known as usize]),
             None => self.words.find(&self.language.stem(form)),
         }
+    }
+
+    /// See [`Spellings::each_near`].
+    pub(crate) fn each_word_near(
+        &self,
+        typed: &str,
+        edits: u8,
+        as_prefix: bool,
+        found: impl FnMut(u32, u8),
+    ) {
+        self.spellings.each_near(typed, edits, as_prefix, found);
+    }
+
+    pub(crate) fn category(&self, name: &str) -> Option<u32> {
+        self.categories.find(&category_key(name))
+    }
+
+    /// Ascending.
+    pub(crate) fn category_partitions(&self, category: u32) -> &[u32] {
+        &self.category_partitions[category as usize]
     }
 
     pub(crate) fn weight(&self, word: u32) -> WordWeight {

@@ -2,9 +2,11 @@
 
 mod lexicon;
 mod names;
+mod spellings;
 mod users;
 
 use netr_common::{
+    area::Outline,
     clock::HOURS,
     geo::{Ball, Point},
     score::{self, Profile},
@@ -12,6 +14,7 @@ use netr_common::{
 };
 use netr_proto::store::v1 as stored;
 
+use self::names::Names;
 pub(crate) use self::{
     lexicon::{Lexicon, Occurrence},
     users::Users,
@@ -20,6 +23,7 @@ pub(crate) use self::{
 /// The bounds of one partition, apart from those by hour and by word.
 pub(crate) struct Summary {
     pub ball: Ball,
+    pub outline: Outline,
     pub diversity: f64,
     pub popularity: f64,
 }
@@ -34,6 +38,9 @@ pub struct Catalog {
     pub(crate) time: [Vec<f64>; HOURS],
     pub(crate) lexicon: Lexicon,
     pub(crate) users: Users,
+    place_ids: Names,
+    /// For each of `place_ids`.
+    place_partitions: Vec<u32>,
 }
 
 impl Catalog {
@@ -59,6 +66,20 @@ impl Catalog {
             users = appended.map_err(|cause| snapshot.inconsistent(cause))?;
         }
 
+        let directory: stored::Directory = store.read(manifest.directory.as_ref()).await?;
+        let place_partitions = directory.partitions;
+        if directory.ids.len() != place_partitions.len()
+            || place_partitions.iter().any(|&p| p as usize >= summaries.len())
+        {
+            return Err(snapshot.inconsistent("the directory's lists do not agree"));
+        }
+        let place_ids = off_reactor(move || {
+            let mut ids = Names::default();
+            ids.extend(&directory.ids);
+            ids
+        })
+        .await;
+
         let time =
             std::array::from_fn(|hour| manifest.partitions.iter().map(|p| p.time[hour]).collect());
         Ok(Self {
@@ -69,7 +90,13 @@ impl Catalog {
             time,
             lexicon,
             users,
+            place_ids,
+            place_partitions,
         })
+    }
+
+    pub(crate) fn partition_of(&self, place_id: &str) -> Option<u32> {
+        Some(self.place_partitions[self.place_ids.find(place_id)? as usize])
     }
 
     pub(crate) fn partitions(&self) -> &[stored::PartitionEntry] {
@@ -87,7 +114,9 @@ fn summary(entry: &stored::PartitionEntry, most_checkins: u32) -> Option<Summary
         && entry.reach_m >= 0.0
         && entry.most_checkins <= most_checkins;
     let centre = Point::try_from(entry.centre?).ok()?.unit();
+    let outline = entry.outline?.into();
     sound.then(|| Summary {
+        outline,
         ball: Ball { centre, reach_m: entry.reach_m },
         diversity: entry.diversity,
         popularity: score::popularity(entry.most_checkins, most_checkins),

@@ -26,6 +26,10 @@ impl Names {
         }
     }
 
+    pub(super) fn get(&self, number: u32) -> &str {
+        nth(&self.text, &self.ends, number)
+    }
+
     #[inline]
     pub(super) fn find(&self, name: &str) -> Option<u32> {
         let is_it = |&number: &u32| nth(&self.text, &self.ends, number) == name;

@@ -81,6 +81,13 @@ impl Users {
         &chunk.visited[at]
     }
 
+    /// Some users who have been to many partitions, and so show what personal ranking does.
+    pub(crate) fn most_travelled(&self, count: usize) -> Vec<&str> {
+        let mut users: Vec<u32> = (0..self.count.min(2_000)).collect();
+        users.sort_by_key(|&user| std::cmp::Reverse(self.visited(user).len()));
+        users.into_iter().take(count).map(|user| self.ids.get(user)).collect()
+    }
+
     fn locate(&self, user: u32) -> (&Chunk, usize) {
         let chunk = &self.chunks[self.chunks.partition_point(|chunk| chunk.first_user <= user) - 1];
         (chunk, (user - chunk.first_user) as usize)

@@ -14,8 +14,8 @@ use netr_common::{
     trace::Span,
 };
 use netr_proto::shard::v1::{
-    HoldRequest, HoldResponse, More, SearchRequest, SearchResponse, Start, search_request::Step,
-    shard_service_client::ShardServiceClient,
+    FetchRequest, FetchResponse, HoldRequest, HoldResponse, More, SearchRequest, SearchResponse,
+    Start, search_request::Step, shard_service_client::ShardServiceClient,
 };
 use tokio::time::Instant;
 use tonic::{Request, Status};
@@ -42,6 +42,10 @@ impl Remote {
 impl ShardApi for Remote {
     async fn hold(&self, request: HoldRequest) -> Result<HoldResponse, Status> {
         Ok(self.client.clone().hold(request).await.map_err(with_root_cause)?.into_inner())
+    }
+
+    async fn fetch(&self, request: FetchRequest) -> Result<FetchResponse, Status> {
+        Ok(self.client.clone().fetch(request).await.map_err(with_root_cause)?.into_inner())
     }
 
     fn search(&self, start: Start, more: BoxStream<'static, More>, deadline: Instant) -> Batches {

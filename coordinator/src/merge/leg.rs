@@ -8,6 +8,7 @@ use std::task::{Context, Poll};
 use futures::{StreamExt, channel::mpsc};
 use netr_common::shard_api::Batches;
 use netr_proto::shard::v1::{More, SearchResponse, Start};
+use netr_proto::v1::ShardOutcome;
 use tokio::time::Instant;
 use tonic::Status;
 
@@ -32,6 +33,8 @@ pub(super) struct Leg<'a> {
     pub slow: bool,
     /// Other holders may be asked for its partitions as well.
     pub hedged: bool,
+    /// How it ended, or would if the query ended now.
+    pub outcome: ShardOutcome,
     pub credit: u32,
     pub hits_received: u32,
     /// The score of its first hit.
@@ -66,6 +69,7 @@ impl<'a> Leg<'a> {
             parts,
             slow: false,
             hedged: false,
+            outcome: ShardOutcome::CutShort,
             credit,
             hits_received: 0,
             best_score: 0.0,
@@ -90,6 +94,9 @@ impl<'a> Leg<'a> {
     pub(super) fn pause_after(&mut self, batch: &SearchResponse) -> f64 {
         let bound = batch.bound.unwrap_or(f64::NEG_INFINITY);
         self.state = State::Paused { bound };
+        if batch.bound.is_none() {
+            self.outcome = ShardOutcome::Finished;
+        }
         (self.nodes_visited, self.places_scored) = (batch.nodes_visited, batch.places_scored);
         self.hits_received += batch.hits.len() as u32;
         self.best_score = batch.hits.first().map_or(0.0, |hit| hit.score).max(self.best_score);
@@ -109,6 +116,11 @@ impl<'a> Leg<'a> {
         let _ = self.more.take_if(|sender| sender.unbounded_send(more).is_err());
         self.credit = more.credit;
         self.state = State::Working { since: Instant::now() };
+    }
+
+    pub(super) fn fail(&mut self) {
+        self.close();
+        self.outcome = ShardOutcome::Failed;
     }
 
     pub(super) fn close(&mut self) {

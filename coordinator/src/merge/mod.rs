@@ -8,13 +8,14 @@
 
 mod budget;
 mod leg;
+mod report;
 mod top_k;
 
 use std::{future::poll_fn, task::Poll, time::Duration};
 
 use netr_proto::{
     shard::v1::{More, SearchResponse, Start},
-    v1::{Hit, SearchStats},
+    v1::{Hit, SearchStats, ShardReport},
 };
 use tokio::time::Instant;
 use tonic::{Code, Status};
@@ -55,6 +56,7 @@ pub(crate) struct Merge<'a> {
     pub budget: &'a RetryBudget,
     pub deadline: Instant,
     pub allow_partial: bool,
+    pub explain: bool,
     /// Differs from query to query, to share the work among equally loaded replicas.
     pub rotation: u32,
 }
@@ -63,6 +65,7 @@ pub(crate) struct Merged {
     pub hits: Vec<Hit>,
     pub unreachable: Vec<String>,
     pub stats: SearchStats,
+    pub shards: Vec<ShardReport>,
 }
 
 /// One candidate partition.
@@ -245,7 +248,7 @@ impl<'a> Progress<'a> {
                 return Err(SearchError::DeadlineExceeded);
             }
             Err(status) => {
-                leg.close();
+                leg.fail();
                 leg.peer.suspect();
                 self.merge.metrics.shard_failures.inc();
                 // Moving work off a failed shard is free. Moving it off a busy one spreads overload.
@@ -279,7 +282,7 @@ impl<'a> Progress<'a> {
                 holders[*partition as usize].len() > asked.len()
             };
             if leg.peer.standing() == Standing::Down {
-                leg.close();
+                leg.fail();
                 self.last_failure =
                     Some((&leg.peer.address, Status::unavailable("it does not answer")));
             } else if !leg.hedged && leg.parts.iter().any(has_stand_in) {
@@ -305,18 +308,16 @@ impl<'a> Progress<'a> {
             };
             return Err(SearchError::Unreachable { cells: unreachable, cause });
         }
-        let mut shards: Vec<u32> = self.legs.iter().map(|leg| leg.holder).collect();
-        shards.sort_unstable();
-        shards.dedup();
-        let total =
-            |count: fn(&Leg<'_>) -> u32| self.legs.iter().map(count).fold(0, u32::saturating_add);
-        let stats = SearchStats {
-            took_us: 0,
-            nodes_visited: total(|leg| leg.nodes_visited),
-            places_scored: total(|leg| leg.places_scored),
-            shards_asked: shards.len() as u32,
-            hits_received: total(|leg| leg.hits_received),
+        let shards = if self.merge.explain {
+            report::shards(&self.legs, &self.merge.routing.peers)
+        } else {
+            Vec::new()
         };
-        Ok(Merged { hits: self.top.into_hits(), unreachable, stats })
+        Ok(Merged {
+            stats: report::stats(&self.legs),
+            hits: self.top.into_hits(),
+            unreachable,
+            shards,
+        })
     }
 }

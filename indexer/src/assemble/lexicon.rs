@@ -1,5 +1,7 @@
 //! The lexicon file.
 
+use std::collections::BTreeSet;
+
 use netr_common::runs::Runs;
 use netr_proto::store::v1 as stored;
 
@@ -29,6 +31,17 @@ pub(super) fn lexicon(
         }
         file.places.push(postings.len() as u32);
         file.partition_runs.push((file.partitions.len() - before) as u32);
+    }
+
+    file.categories.clone_from(&geography.category_keys);
+    let pairs = geography
+        .categories
+        .iter()
+        .zip(&geography.partition_of)
+        .filter_map(|(&category, &partition)| Some((category?, partition)));
+    for of_category in Vec::from_iter(pairs.collect::<BTreeSet<_>>()).chunk_by(|a, b| a.0 == b.0) {
+        file.category_runs.push(of_category.len() as u32);
+        file.category_partitions.extend(of_category.iter().map(|&(_, partition)| partition));
     }
     file
 }

@@ -47,7 +47,7 @@ pub(crate) fn assemble(
         users: corpus.users.len() as u64,
         friendships: corpus.friendships.len() as u64,
         words: vocabulary.words.len() as u64,
-        categories: geography.category_count as u64,
+        categories: geography.category_keys.len() as u64,
         most_checkins: activity.checkins.iter().copied().max().unwrap_or(0),
         neighbour_links: users.neighbours.items().len() as u64,
     });

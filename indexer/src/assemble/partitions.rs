@@ -1,6 +1,7 @@
 //! Each partition's files, and its summary in the manifest.
 
 use netr_common::{
+    area::Outline,
     clock::HOURS,
     geo::{Point, Unit},
     runs::Runs,
@@ -53,6 +54,7 @@ fn partition_file(
             id: place.id.clone(),
             name: place.name.clone(),
             category: place.category.clone(),
+            category_number: derived.geography.categories[at],
             keywords: place.keywords.clone(),
             location: Some(place.location.into()),
             review_forms: place.review_words.iter().map(|(form, _)| form.clone()).collect(),
@@ -117,6 +119,17 @@ fn summary(
         places: file.places.len() as u32,
         visits: file.visit_places.len() as u64,
         postings: file.places.iter().map(|place| place.words.len() as u64).sum(),
+        text_bytes: file
+            .places
+            .iter()
+            .map(|p| (p.id.len() + p.name.len() + p.category.len() + p.keywords.len()) as u64)
+            .sum(),
+        outline: partition
+            .places
+            .iter()
+            .map(|&p| Outline::of(derived.corpus.places[p as usize].location))
+            .reduce(Outline::union)
+            .map(Into::into),
         file: None,
         history: None,
         centre: Some(centre.into()),

@@ -159,15 +159,24 @@ impl Trainer<'_> {
     }
 
     fn draw(&self, rng: &mut Pcg64Mcg) -> [Sample; BATCH] {
-        let edges: [u32; BATCH] = std::array::from_fn(|_| self.edge_table.draw(rng.next_u64()));
+        // One short loop for each table, so that the misses of a whole batch overlap.
+        let mut samples = [(0, [0; 1 + NEGATIVES]); BATCH];
+        for (source, _) in &mut samples {
+            *source = self.edge_table.draw(rng.next_u64()) as usize;
+        }
         let directions = rng.next_u64();
-        std::array::from_fn(|sample| {
-            let (ends, flip) =
-                (self.ends[edges[sample] as usize], (directions >> sample & 1) as usize);
-            let target =
-                |nth| if nth == 0 { ends[1 - flip] } else { self.noise_table.draw(rng.next_u64()) };
-            (ends[flip] as usize, std::array::from_fn(target).map(|user| user as usize))
-        })
+        for (nth, (source, targets)) in samples.iter_mut().enumerate() {
+            let [a, b] = self.ends[*source];
+            let (from, to) =
+                std::hint::select_unpredictable(directions >> nth & 1 == 0, (a, b), (b, a));
+            (*source, targets[0]) = (from as usize, to as usize);
+        }
+        for (_, targets) in &mut samples {
+            for noise in &mut targets[1..] {
+                *noise = self.noise_table.draw(rng.next_u64()) as usize;
+            }
+        }
+        samples
     }
 }
 
@@ -186,7 +195,9 @@ fn learn(
 ) {
     let mut touched = 0;
     for (source, targets) in samples {
-        for row in targets.map(|target| target + contexts).into_iter().chain([*source]) {
+        touched ^= model[source * width][0].to_bits();
+        for target in targets {
+            let row = target + contexts;
             touched ^=
                 model[row * width][0].to_bits() ^ model[(row + 1) * width - 1][LANES - 1].to_bits();
         }

@@ -2,18 +2,19 @@
 
 use netr_common::{
     geo::{EARTH_RADIUS_M, SLACK_M},
-    query::{Neighbour, Query},
-    score::{Parts, capped, f32_above, f32_below, tf_boost},
+    query::{Cursor, Neighbour, Query},
+    score::{Parts, capped, f32_above, f32_below, rank_order},
 };
 
 use super::{
     Ranked,
     affinities::{Affinities, Overlay},
     frontier::Key,
+    words,
 };
 use crate::{
     partition::Partition,
-    tr_tree::{Children, FANOUT, NodeId, WordCursor, dequantise, each_child},
+    tr_tree::{Children, FANOUT, NodeId, WordCursor, dequantise},
 };
 
 /// More than undoes the rounding of the few `f32` operations in a distance, each worth 6e-8.
@@ -79,7 +80,7 @@ pub(super) struct NodeView<'a> {
     pub opened: &'a Opened,
     pub affinities: &'a Affinities,
     pub id: NodeId,
-    /// One for each of the query's terms.
+    /// One for each of `words::followed_words`.
     pub cursors: &'a [WordCursor],
 }
 
@@ -88,23 +89,21 @@ impl NodeView<'_> {
     #[inline(always)]
     pub(super) fn keys(&self, children: Children) -> [Key; FANOUT] {
         let (query, tree) = (self.query, &self.partition.tree);
-        let children = children & self.with_words();
+        let children = children & words::could_match(query, self.cursors);
         if children == 0 {
             return [Key::NONE; FANOUT];
         }
         let node = tree.node(self.id);
         let children = children & node.children;
 
-        let (mut text, mut popularity) = ([0.0; FANOUT], node.popularity);
-        for (term, &cursor) in query.terms.iter().zip(self.cursors) {
-            for child in each_child(children & cursor.children) {
-                let Some(entry) = self.partition.words.under(cursor, child) else { continue };
-                text[child] += term.share * entry.boost_bound();
-                if !query.match_any {
-                    popularity[child] = popularity[child].min(entry.popularity);
-                }
-            }
-        }
+        let mut popularity = node.popularity;
+        let text = words::bound_text(
+            query,
+            &self.partition.words,
+            self.cursors,
+            children,
+            &mut popularity,
+        );
         let habit = self.affinities.under(self.opened.habit, tree, self.id);
         let social = match self.opened.social {
             Some(overlay) => self.affinities.under(overlay, tree, self.id),
@@ -142,7 +141,8 @@ impl NodeView<'_> {
         keys
     }
 
-    /// Scores a child of a leaf that has a key, and so matches in all but perhaps distance.
+    /// Scores a child of a leaf that has a key and is in the area. It may yet be too far away, or on
+    /// an earlier page.
     #[inline(always)]
     pub(super) fn score(&self, child: usize) -> Option<Ranked> {
         let (query, partition) = (self.query, self.partition);
@@ -152,34 +152,39 @@ impl NodeView<'_> {
         if distance_m > query.radius_m {
             return None;
         }
-        let mut text = 0.0;
-        for (term, &cursor) in query.terms.iter().zip(self.cursors) {
-            if let Some(entry) = partition.words.under(cursor, child) {
-                text += term.share * tf_boost(entry.count_in_place());
-            }
-        }
         let social = self.opened.social.expect("social is learnt before a place is scored");
         let parts = Parts {
             proximity: query.proximity_at(distance_m),
             diversity: features.diversity,
-            text: capped(text),
+            text: capped(words::exact_text(query, &partition.words, self.cursors, child)),
             social: self.affinities.under(social, &partition.tree, self.id)[child],
             time: features.time(query.hour),
             habit: self.affinities.under(self.opened.habit, &partition.tree, self.id)[child],
             popularity: features.popularity,
         };
         let score = query.weights.score(&parts);
+        let is_on_an_earlier_page = |last: &Cursor| {
+            rank_order((score, &partition.labels[place as usize].id), (last.score, &last.id))
+                .is_le()
+        };
+        if query.after.as_ref().is_some_and(is_on_an_earlier_page) {
+            return None;
+        }
         Some(Ranked { score, distance_m, parts, partition: self.opened.number, place })
     }
 
+    /// Whether the query's area rules a child out. That test is costly, and so is made only for the
+    /// children that come up.
     #[inline(always)]
-    fn with_words(&self) -> Children {
-        let sets = self.cursors.iter().map(|cursor| cursor.children);
-        if self.query.match_any && !self.cursors.is_empty() {
-            sets.fold(0, |any, set| any | set)
-        } else {
-            sets.fold(Children::MAX, |all, set| all & set)
-        }
+    pub(super) fn is_outside_area(&self, child: usize) -> bool {
+        let child = self.id.child(child);
+        self.query.area.as_ref().is_some_and(|area| {
+            if self.id.is_leaf() {
+                !area.contains(self.partition.labels[child.index as usize].location)
+            } else {
+                !area.may_reach(self.partition.tree.outline(child))
+            }
+        })
     }
 }
 

@@ -10,6 +10,7 @@ mod frontier;
 mod scored;
 #[cfg(test)]
 mod tests;
+mod words;
 
 use std::cell::Cell;
 
@@ -79,6 +80,16 @@ struct Scratch {
     scored: Scored,
 }
 
+impl Scratch {
+    /// Takes a child out of the node that is at the top of the frontier.
+    #[inline(always)]
+    fn strike(&mut self, position: usize, child: usize) {
+        let keys = &mut self.visited[position].keys;
+        keys[child] = Key::NONE;
+        self.frontier.rekey_top(Key::best(keys));
+    }
+}
+
 /// Scratch that an unusually broad search grew past this is freed rather than kept.
 const KEPT_SCRATCH_BYTES: usize = 4 << 20;
 
@@ -127,6 +138,12 @@ impl Search {
         let bound =
             [frontier, self.scratch.scored.best_score()].into_iter().flatten().reduce(f64::max);
         bound.filter(|&bound| bound >= self.floor)
+    }
+
+    /// About how many times dearer its steps are than those of a plain query.
+    pub(crate) fn step_cost(&self) -> u32 {
+        let vertices = self.query.area.as_ref().map_or(0, |area| area.vertices());
+        1 + (words::cursor_count(&self.query) / 16 + vertices / 64) as u32
     }
 
     pub fn work(&self) -> Work {
@@ -242,15 +259,18 @@ impl Walk<'_> {
         let (opened, first_cursor) = (scratch.opened.len() as u32, scratch.cursors.len() as u32);
         scratch
             .cursors
-            .extend(self.query.terms.iter().map(|term| partition.words.at_root(term.word)));
+            .extend(words::followed_words(self.query).map(|word| partition.words.at_root(word)));
         scratch.opened.push(Opened::new(number, partition, self.query, &mut scratch.affinities));
         self.visit(opened, partition.tree.root(), first_cursor);
     }
 
     #[inline(always)]
     fn take_child(&mut self, position: usize, child: usize) {
+        let Visited { id, opened, first_cursor, knew_social, .. } = self.scratch.visited[position];
+        if self.query.area.is_some() && self.view(opened, id, first_cursor).is_outside_area(child) {
+            return self.scratch.strike(position, child);
+        }
         let scratch = &mut *self.scratch;
-        let Visited { id, opened, first_cursor, knew_social, .. } = scratch.visited[position];
         let state = &mut scratch.opened[opened as usize];
         let partition = held(self.partitions, state.number);
         if id.is_leaf() && !state.knows_social() {
@@ -260,9 +280,7 @@ impl Walk<'_> {
             return self.tighten(position);
         }
 
-        let keys = &mut scratch.visited[position].keys;
-        keys[child] = Key::NONE;
-        scratch.frontier.rekey_top(Key::best(keys));
+        scratch.strike(position, child);
         if id.is_leaf() {
             self.work.places_scored += 1;
             if let Some(place) = self.view(opened, id, first_cursor).score(child) {
@@ -270,7 +288,7 @@ impl Walk<'_> {
             }
         } else {
             let child_cursors = scratch.cursors.len() as u32;
-            for term in 0..self.query.terms.len() {
+            for term in 0..words::cursor_count(self.query) {
                 let entry =
                     partition.words.under(scratch.cursors[first_cursor as usize + term], child);
                 scratch.cursors.push(entry.map(|entry| entry.cursor()).unwrap_or_default());
@@ -310,7 +328,8 @@ impl Walk<'_> {
             opened,
             affinities: &self.scratch.affinities,
             id,
-            cursors: &self.scratch.cursors[first_cursor as usize..][..self.query.terms.len()],
+            cursors: &self.scratch.cursors[first_cursor as usize..]
+                [..words::cursor_count(self.query)],
         }
     }
 }

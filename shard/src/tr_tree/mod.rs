@@ -8,13 +8,15 @@ mod packing;
 mod word_blocks;
 
 use netr_common::{
+    area::Outline,
     clock::HOURS,
+    geo::Point,
     score::{f32_above, f32_below},
 };
 
 pub(crate) use self::{
     packing::tree_order,
-    word_blocks::{Posting, WordBlocks, WordCursor},
+    word_blocks::{Posting, WordBlocks, WordCursor, category_word},
 };
 
 pub(crate) const FANOUT: usize = 16;
@@ -53,10 +55,12 @@ pub(crate) struct Summary {
     diversity: u8,
     popularity: u8,
     time: [u8; HOURS],
+    outline: Outline,
 }
 
 impl Summary {
     pub(crate) fn of_place(
+        location: Point,
         [east_m, north_m]: [f64; 2],
         diversity: f64,
         popularity: f64,
@@ -70,6 +74,7 @@ impl Summary {
             diversity: quantise(diversity),
             popularity: quantise(popularity),
             time: time.map(quantise),
+            outline: Outline::of(location),
         }
     }
 
@@ -82,6 +87,7 @@ impl Summary {
             diversity: self.diversity.max(other.diversity),
             popularity: self.popularity.max(other.popularity),
             time: std::array::from_fn(|hour| self.time[hour].max(other.time[hour])),
+            outline: self.outline.union(other.outline),
         }
     }
 }
@@ -152,6 +158,8 @@ const MAX_HEIGHT: usize = 8;
 pub(crate) struct TrTree {
     /// Level by level, leaves first.
     nodes: Vec<Node>,
+    /// For each node. Only queries with an area read them, so they stay out of the way of the rest.
+    outlines: Vec<Outline>,
     level_starts: [u32; MAX_HEIGHT + 1],
     height: u32,
 }
@@ -159,13 +167,19 @@ pub(crate) struct TrTree {
 impl TrTree {
     /// Builds over one or more places in [`tree_order`].
     pub(crate) fn new(mut below: Vec<Summary>) -> Self {
-        let mut tree = Self { nodes: Vec::new(), level_starts: [0; MAX_HEIGHT + 1], height: 0 };
+        let mut tree = Self {
+            nodes: Vec::new(),
+            outlines: Vec::new(),
+            level_starts: [0; MAX_HEIGHT + 1],
+            height: 0,
+        };
         while tree.height == 0 || below.len() > 1 {
             tree.height += 1;
             tree.level_starts[tree.height as usize] = tree.nodes.len() as u32;
             tree.nodes.extend(below.chunks(FANOUT).map(Node::over));
             let unions = below.chunks(FANOUT).map(|c| c.iter().copied().fold(c[0], Summary::union));
             below = unions.collect();
+            tree.outlines.extend(below.iter().map(|summary| summary.outline));
         }
         tree.nodes.shrink_to_fit();
         tree
@@ -191,8 +205,12 @@ impl TrTree {
         &self.nodes[self.position(id)]
     }
 
+    pub(crate) fn outline(&self, id: NodeId) -> Outline {
+        self.outlines[self.position(id)]
+    }
+
     pub(crate) fn memory_bytes(&self) -> usize {
-        size_of_val(&self.nodes[..])
+        size_of_val(&self.nodes[..]) + size_of_val(&self.outlines[..])
     }
 }
 

@@ -8,6 +8,11 @@ use netr_common::score::tf_boost;
 use super::{Children, FANOUT};
 use crate::key_table::KeyTable;
 
+/// A place's category is kept as one more word, numbered down from the top, where no word is.
+pub(crate) fn category_word(category: u32) -> u32 {
+    (u32::MAX - 1).saturating_sub(category)
+}
+
 /// One word in one place.
 #[derive(Clone, Copy)]
 pub(crate) struct Posting {

@@ -138,14 +138,27 @@ impl Block {
 
     #[inline(always)]
     fn cosines(&self, own: &[[u16; 2]]) -> Column {
-        let mut sums = [0u16; LANES];
-        for &[slot, value] in own {
-            let column = &self.columns[usize::from(self.directory[usize::from(slot)])].0;
-            for (sum, &theirs) in sums.iter_mut().zip(column) {
-                *sum = sum.saturating_add(((u32::from(theirs) * u32::from(value)) >> 16) as u16);
+        let mut all = Column([0; LANES]);
+        // Half a column's sums fit the registers.
+        for (half, sums) in all.0.as_chunks_mut::<{ LANES / 2 }>().0.iter_mut().enumerate() {
+            let mut kept = [[0u16; 16]; LANES / 32];
+            for &[slot, value] in own {
+                let column = &self.columns[usize::from(self.directory[usize::from(slot)])].0;
+                // If the compiler sees that these are all one number, it widens them to 32 bits.
+                let values = std::hint::black_box([value; 16]);
+                for (sums, theirs) in
+                    kept.iter_mut().zip(column[half * LANES / 2..].as_chunks::<16>().0)
+                {
+                    for at in 0..16 {
+                        sums[at] = sums[at].saturating_add(
+                            ((u32::from(theirs[at]) * u32::from(values[at])) >> 16) as u16,
+                        );
+                    }
+                }
             }
+            sums.copy_from_slice(kept.as_flattened());
         }
-        Column(sums)
+        all
     }
 }
 
@@ -168,7 +181,7 @@ fn covers(a: Cosines, b: Cosines) -> bool {
 }
 
 /// It is all whole numbers, so every instruction set gives the same result.
-#[multiversion(targets("x86_64+avx512f+avx512bw+avx512vl", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2"))]
 fn sift(sieves: &mut [Sieve], block: &Block, first: usize, change_sentries: bool) {
     for sieve in sieves {
         let columns = [

@@ -1,5 +1,7 @@
 //! Compiles the `.proto` files with protox, so that no `protoc` is needed.
 
+mod json_schema;
+
 use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
@@ -15,6 +17,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let public = protox::compile([PUBLIC, ADMIN], ["."])?.encode_to_vec();
     fs::write(out.join("public.bin"), &public)?;
+    let pool = protox::prost_reflect::DescriptorPool::decode(&public[..])?;
+    fs::write(out.join("schemas.json"), json_schema::schemas(&pool).to_string())?;
     fs::write(out.join("shard.bin"), protox::compile([SHARD], ["."])?.encode_to_vec())?;
 
     tonic_prost_build::configure()

@@ -67,7 +67,7 @@ fn parse(line: &[u8]) -> Result<SearchRequest, Status> {
     if line.contains(&0) {
         return Err(Status::invalid_argument("the line looks like UTF-16; save the file as UTF-8"));
     }
-    serde_json::from_slice(line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line)).map_err(
-        |error| Status::invalid_argument(format!("the line is not a SearchRequest: {error}")),
-    )
+    Ok(netr_coordinator::request_from_json(
+        line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(line),
+    )?)
 }

@@ -1,47 +1,17 @@
-//! `netr query`.
-
-use std::path::PathBuf;
+//! A flag for each field of a request.
 
 use jiff::{Timestamp, civil::Time};
 use netr_common::score::Parts;
-use netr_proto::v1::{Location, Match, SearchRequest, Weights, search_request::When};
-
-use super::batch;
-use crate::{
-    backend::BackendArgs,
-    client::explain,
-    output::{
-        hits::{footer, hits_table},
-        note, say,
-    },
-    units,
+use netr_coordinator::polygon_from_geojson;
+use netr_proto::v1::{
+    BoundingBox, Location, Match, Polygon, SearchRequest, Weights,
+    search_request::{Area, When},
 };
 
-#[derive(clap::Args)]
-pub(crate) struct Args {
-    /// Answer a file of requests, a line of JSON each, with a line of JSON each ("-": standard input)
-    #[arg(long, value_name = "FILE", conflicts_with = "RequestArgs")]
-    batch: Option<PathBuf>,
-    /// How to print the answer
-    #[arg(long, value_enum, default_value_t = Format::Table, conflicts_with = "batch")]
-    format: Format,
-    /// The same as --format json
-    #[arg(long, conflicts_with = "format")]
-    json: bool,
-    #[command(flatten, next_help_heading = "The request")]
-    request: RequestArgs,
-    #[command(flatten, next_help_heading = "Where to search")]
-    backend: BackendArgs,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Table,
-    Json,
-}
+use crate::units;
 
 #[derive(clap::Args)]
-struct RequestArgs {
+pub(super) struct RequestArgs {
     /// Your latitude, in degrees
     #[arg(long, allow_hyphen_values = true, required_unless_present = "batch")]
     lat: Option<f64>,
@@ -54,9 +24,24 @@ struct RequestArgs {
     /// How many hits to return [default: 10]
     #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
     k: Option<i32>,
-    /// How far to look, such as 500m, 2km or 1mi [default: 12km]
+    /// How far to look, such as 500m, 2km or 1mi [default: 12km, or no limit with --bbox or --polygon]
     #[arg(long, value_name = "DISTANCE", allow_hyphen_values = true, value_parser = units::metres)]
     radius: Option<f64>,
+    /// Look only in this box, in degrees
+    #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bounding_box)]
+    bbox: Option<BoundingBox>,
+    /// Look only in this polygon: a GeoJSON file, or GeoJSON itself
+    #[arg(long, value_name = "GEOJSON", conflicts_with = "bbox", value_parser = polygon)]
+    polygon: Option<Polygon>,
+    /// Keep only places of this category. Repeat it for more
+    #[arg(long, value_name = "NAME")]
+    category: Vec<String>,
+    /// The last word may be unfinished
+    #[arg(long)]
+    prefix: bool,
+    /// Words may be misspelt
+    #[arg(long)]
+    typos: bool,
     /// The local time, such as 19 or 19:30, or an instant such as 2025-07-19T18:30:00Z [default: now]
     #[arg(long, value_name = "TIME", value_parser = when)]
     at: Option<When>,
@@ -75,31 +60,14 @@ struct RequestArgs {
     /// Accept an answer that lacks partitions which are out of reach
     #[arg(long)]
     allow_partial: bool,
+    /// Show the hits after those of an earlier answer to the same request
+    #[arg(long, value_name = "TOKEN", allow_hyphen_values = true)]
+    page_token: Option<String>,
+    /// Show what each shard did
+    #[arg(long)]
+    explain: bool,
     /// What to look for. With none, every place matches
     words: Vec<String>,
-}
-
-impl Args {
-    pub(crate) async fn run(self) -> anyhow::Result<()> {
-        if let Some(file) = &self.batch {
-            return batch::run(file, &self.backend).await;
-        }
-        let answer = self.backend.open().await?.search(&self.request.into()).await;
-        let response = answer.map_err(|status| explain(&status))?;
-        match if self.json { Format::Json } else { self.format } {
-            Format::Json => say(serde_json::to_string_pretty(&response)?)?,
-            Format::Table => {
-                say(format_args!("{}\n\n{}", hits_table(&response), footer(&response)))?
-            }
-        }
-        if !response.unreachable.is_empty() {
-            note(format_args!(
-                "warning: this answer lacks the partitions {}",
-                response.unreachable.join(", ")
-            ));
-        }
-        Ok(())
-    }
 }
 
 impl From<RequestArgs> for SearchRequest {
@@ -116,7 +84,12 @@ impl From<RequestArgs> for SearchRequest {
             weights: args.weights,
             active_only: args.active_only,
             allow_partial: args.allow_partial,
-            page_token: String::new(),
+            page_token: args.page_token.unwrap_or_default(),
+            area: args.bbox.map(Area::BoundingBox).or(args.polygon.map(Area::Polygon)),
+            categories: args.category,
+            prefix: args.prefix,
+            typos: args.typos,
+            explain: args.explain,
         }
     }
 }
@@ -147,4 +120,26 @@ fn weights(text: &str) -> Result<Weights, String> {
         values[part] = value.trim().parse().map_err(|_| format!("{value:?} is not a number"))?;
     }
     Ok(Parts::from_array(values).into())
+}
+
+fn bounding_box(text: &str) -> Result<BoundingBox, &'static str> {
+    match text
+        .split(',')
+        .map(|side| side.trim().parse().ok())
+        .collect::<Option<Vec<f64>>>()
+        .as_deref()
+    {
+        Some(&[west, south, east, north]) => Ok(BoundingBox { south, west, north, east }),
+        _ => Err("give four numbers: WEST,SOUTH,EAST,NORTH"),
+    }
+}
+
+fn polygon(text: &str) -> Result<Polygon, String> {
+    let is_inline = text.trim_start().starts_with(['[', '{']);
+    let geojson = if is_inline {
+        text.to_owned()
+    } else {
+        std::fs::read_to_string(text).map_err(|error| format!("cannot read it: {error}"))?
+    };
+    polygon_from_geojson(&geojson).map_err(|problem| format!("it {problem}"))
 }

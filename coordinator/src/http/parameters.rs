@@ -1,0 +1,170 @@
+//! A request from a URL's query string, or from JSON.
+
+use std::str::FromStr;
+
+use jiff::Timestamp;
+use netr_common::score::Parts;
+use netr_proto::v1::{
+    BoundingBox, Location, Match, SearchRequest,
+    search_request::{Area, When},
+};
+
+use super::geojson::polygon_from_geojson;
+use crate::error::SearchError;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Format {
+    Json,
+    GeoJson,
+}
+
+/// Each parameter but the weights: its name, its type in OpenAPI, and what it is.
+pub(super) const PARAMETERS: [(&str, &str, &str); 20] = [
+    ("lat", "number", "The user's latitude."),
+    ("lon", "number", "The user's longitude."),
+    ("query", "string", "The words to match. `q` is the same."),
+    ("user_id", "string", "Who is asking."),
+    ("radius_m", "number", "The greatest distance of a hit."),
+    ("bounding_box", "string", "`west,south,east,north` in degrees. `bbox` is the same."),
+    ("polygon", "string", "A GeoJSON polygon, or its coordinates alone."),
+    ("categories", "array", "A category that a hit may have. Repeat it for more."),
+    ("time", "string", "An instant in RFC 3339 form."),
+    ("local_hour", "integer", "The hour on the local clock."),
+    ("k", "integer", "How many hits to return."),
+    ("match", "string", "`all` or `any`."),
+    ("prefix", "boolean", "The last word may be unfinished."),
+    ("typos", "boolean", "Words may be misspelt."),
+    ("profile", "string", "The ranking profile."),
+    ("active_only", "boolean", "Keep only places with a check-in in the hour."),
+    ("allow_partial", "boolean", "Accept an answer that lacks partitions which are out of reach."),
+    ("explain", "boolean", "Say what each shard did."),
+    ("page_token", "string", "The `next_page_token` of the page before."),
+    ("format", "string", "`json` or `geojson`. It overrides the Accept header."),
+];
+
+/// A request in proto3's JSON form. An error names the field where reading stopped.
+pub fn request_from_json(json: &[u8]) -> Result<SearchRequest, SearchError> {
+    let mut reader = serde_json::Deserializer::from_slice(json);
+    let request = serde::Deserialize::deserialize(&mut reader)
+        .and_then(|request| reader.end().map(|()| request));
+    request.map_err(|error| {
+        // Members are read one by one, so the first that cannot stand alone is the one at fault.
+        let members = serde_json::from_slice::<serde_json::Map<_, _>>(json).unwrap_or_default();
+        let is_bad = |(name, value): &(String, serde_json::Value)| {
+            serde_json::from_value::<SearchRequest>(serde_json::json!({name: value})).is_err()
+        };
+        let field =
+            members.into_iter().find(is_bad).map_or("body".into(), |(name, _)| shortened(&name));
+        let problem = error.to_string().replace(
+            "data did not match any variant of untagged enum Content",
+            "it is not a number of the right kind",
+        );
+        SearchError::invalid(field, problem.chars().take(400).collect::<String>())
+    })
+}
+
+fn shortened(name: &str) -> String {
+    name.chars().take(60).collect()
+}
+
+pub(super) fn parse(query: &str) -> Result<(SearchRequest, Option<Format>), SearchError> {
+    let (mut request, mut format, mut position) = (SearchRequest::default(), None, [None; 2]);
+    let mut given: Vec<&str> = Vec::new();
+    for (name, value) in url::form_urlencoded::parse(query.as_bytes()) {
+        let invalid = |problem: &str| SearchError::invalid(shortened(&name), problem);
+        let name = match &*name {
+            "q" => "query",
+            "bbox" => "bounding_box",
+            other => other,
+        };
+        if let Some(part) = name
+            .strip_prefix("weights.")
+            .and_then(|part| Parts::NAMES.iter().position(|&known| known == part))
+        {
+            let mut weights = Parts::from(request.weights.unwrap_or_default()).to_array();
+            weights[part] = number(name, &value)?;
+            request.weights = Some(Parts::from_array(weights).into());
+            continue;
+        }
+        let &(name, ..) = PARAMETERS
+            .iter()
+            .find(|known| known.0 == name)
+            .ok_or_else(|| invalid("there is no such parameter; /openapi.json lists them"))?;
+        // Of each of these pairs, one may be given.
+        let slot = [("time", "local_hour"), ("polygon", "bounding_box")]
+            .iter()
+            .find(|pair| pair.0 == name)
+            .map_or(name, |pair| pair.1);
+        if name != "categories" && given.contains(&slot) {
+            return Err(invalid("it is given twice, or with one that it replaces"));
+        }
+        given.extend(Some(slot).filter(|_| name != "categories"));
+
+        let flag = || match &*value {
+            "true" | "1" | "" => Ok(true),
+            "false" | "0" => Ok(false),
+            _ => Err(invalid("must be true or false")),
+        };
+        match name {
+            "lat" => position[0] = Some(number(name, &value)?),
+            "lon" => position[1] = Some(number(name, &value)?),
+            "query" => request.query = value.into(),
+            "user_id" => request.user_id = value.into(),
+            "radius_m" => request.radius_m = Some(number(name, &value)?),
+            "bounding_box" => {
+                let sides = value
+                    .split(',')
+                    .map(|side| number(name, side))
+                    .collect::<Result<Vec<f64>, _>>()?;
+                let [west, south, east, north] = sides[..] else {
+                    return Err(invalid("must be west,south,east,north"));
+                };
+                request.area = Some(Area::BoundingBox(BoundingBox { south, west, north, east }));
+            }
+            "polygon" => {
+                request.area = Some(Area::Polygon(polygon_from_geojson(&value).map_err(invalid)?))
+            }
+            "categories" => request.categories.push(value.into()),
+            "time" => {
+                // An offset's plus sign arrives as a space unless it was escaped.
+                let instant =
+                    value.parse::<Timestamp>().or_else(|_| value.replace(' ', "+").parse());
+                let seconds =
+                    instant.map_err(|_| invalid("must be like 2025-07-19T18:30:00Z"))?.as_second();
+                request.when = Some(When::Time(pbjson_types::Timestamp { seconds, nanos: 0 }));
+            }
+            "local_hour" => request.when = Some(When::LocalHour(number(name, &value)?)),
+            "k" => request.k = Some(number(name, &value)?),
+            "match" => {
+                let known = Match::from_str_name(&value)
+                    .or_else(|| Match::from_str_name(&format!("MATCH_{}", value.to_uppercase())));
+                request.r#match = known.ok_or_else(|| invalid("must be all or any"))?.into();
+            }
+            "prefix" => request.prefix = flag()?,
+            "typos" => request.typos = flag()?,
+            "profile" => request.profile = value.into(),
+            "active_only" => request.active_only = Some(flag()?),
+            "allow_partial" => request.allow_partial = flag()?,
+            "explain" => request.explain = flag()?,
+            "page_token" => request.page_token = value.into(),
+            _ if value == "json" => format = Some(Format::Json),
+            _ if value == "geojson" => format = Some(Format::GeoJson),
+            _ => return Err(invalid("must be json or geojson")),
+        }
+    }
+    request.location = match position {
+        [Some(lat), Some(lon)] => Some(Location { lat, lon }),
+        [None, None] => None,
+        _ => return Err(SearchError::invalid("location", "it needs both lat and lon")),
+    };
+    Ok((request, format))
+}
+
+fn number<T: FromStr>(name: &str, text: &str) -> Result<T, SearchError> {
+    text.trim().parse().map_err(|_| {
+        SearchError::invalid(
+            name,
+            format!("{:?} is not a number of the right kind", shortened(text)),
+        )
+    })
+}

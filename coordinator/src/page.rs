@@ -1,0 +1,133 @@
+//! Page tokens. One names the last hit of a page, and the next page is what ranks after that.
+//!
+//! It holds all that the next page needs, so any coordinator can take it. It is no secret: whoever
+//! makes one up gets the hits after a place of their own choosing.
+
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
+use netr_common::{clock::Hour, query::Cursor, snapshot::SnapshotId};
+use netr_proto::v1::{Hit, SearchRequest};
+use prost::Message;
+
+use crate::error::SearchError;
+
+/// Of a token's checksum, and of its digest of the request.
+const DIGEST_BYTES: usize = 8;
+
+#[derive(Message)]
+struct Encoded {
+    #[prost(bytes, tag = "1")]
+    request_digest: Vec<u8>,
+    #[prost(string, tag = "2")]
+    snapshot_id: String,
+    #[prost(uint32, tag = "3")]
+    hour: u32,
+    #[prost(double, tag = "4")]
+    score: f64,
+    #[prost(string, tag = "5")]
+    id: String,
+}
+
+pub(crate) struct PageToken {
+    /// That of the first page, which "now" may since have left.
+    pub hour: Hour,
+    pub last: Cursor,
+}
+
+impl PageToken {
+    pub(crate) fn issue(
+        request: &SearchRequest,
+        snapshot_id: &str,
+        hour: Hour,
+        last: &Hit,
+    ) -> String {
+        let (request_digest, snapshot_id) = (digest(request), snapshot_id.to_owned());
+        let mut bytes = Encoded {
+            request_digest,
+            snapshot_id,
+            hour: hour.index() as u32,
+            score: last.score,
+            id: last.id.clone(),
+        }
+        .encode_to_vec();
+        bytes.extend(checksum(&bytes));
+        BASE64_URL_SAFE_NO_PAD.encode(bytes)
+    }
+
+    /// The request's token, if it has one, once it is known to be for this request and snapshot.
+    pub(crate) fn of(
+        request: &SearchRequest,
+        serving: SnapshotId,
+    ) -> Result<Option<Self>, SearchError> {
+        if request.page_token.is_empty() {
+            return Ok(None);
+        }
+        let decode = || {
+            let bytes = BASE64_URL_SAFE_NO_PAD.decode(&request.page_token).ok()?;
+            let (body, _) =
+                bytes.split_last_chunk().filter(|&(body, sum)| checksum(body) == *sum)?;
+            let token = Encoded::decode(body).ok()?;
+            Some((SnapshotId::parse(&token.snapshot_id)?, Hour::new(token.hour.into())?, token))
+        };
+        let invalid = |problem| SearchError::invalid("page_token", problem);
+        let (snapshot, hour, token) =
+            decode().ok_or_else(|| invalid("it is not a token that netr issued"))?;
+        if token.request_digest != digest(request) {
+            return Err(invalid(
+                "it is from another request; only k, allow_partial and explain may change between pages",
+            ));
+        }
+        if snapshot != serving {
+            return Err(if snapshot.number > serving.number {
+                SearchError::PageTooNew
+            } else {
+                SearchError::PageExpired
+            });
+        }
+        Ok(Some(Self { hour, last: Cursor { score: token.score, id: token.id } }))
+    }
+}
+
+fn checksum(bytes: &[u8]) -> [u8; DIGEST_BYTES] {
+    let hash = blake3::hash(bytes);
+    std::array::from_fn(|at| hash.as_bytes()[at])
+}
+
+/// Of all the fields that bear on which places match, and in what order.
+fn digest(request: &SearchRequest) -> Vec<u8> {
+    let same_on_every_page = SearchRequest {
+        k: None,
+        allow_partial: false,
+        explain: false,
+        page_token: String::new(),
+        ..request.clone()
+    };
+    checksum(&same_on_every_page.encode_to_vec()).to_vec()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_keeps_its_hour_and_no_altered_one_is_taken() {
+        let (snapshot, hit) = (
+            SnapshotId::parse("3-00000abc").unwrap(),
+            Hit { id: "p".into(), score: 0.5, ..Hit::default() },
+        );
+        let token =
+            PageToken::issue(&SearchRequest::default(), "3-00000abc", Hour::new(23).unwrap(), &hit);
+        let read = |page_token: &str| {
+            PageToken::of(
+                &SearchRequest { page_token: page_token.into(), ..SearchRequest::default() },
+                snapshot,
+            )
+        };
+
+        assert_eq!(read(&token).unwrap().unwrap().hour.index(), 23);
+        for at in 1..token.len() {
+            assert!(read(&token[..at]).is_err());
+            let other = if &token[at - 1..at] == "A" { "B" } else { "A" };
+            assert!(read(&format!("{}{other}{}", &token[..at - 1], &token[at..])).is_err());
+        }
+    }
+}

@@ -8,7 +8,7 @@ use crate::{
     area::Area,
     clock::Hour,
     geo::{Point, Unit},
-    score::{Proximity, Weights},
+    score::{Counting, Proximity, Weights},
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -24,6 +24,7 @@ pub struct Query {
     pub active_only: bool,
     pub weights: Weights,
     pub proximity: Proximity,
+    pub counting: Counting,
     /// Where a linear `proximity` is 0.
     pub reach_m: f64,
     /// With none, every place matches. `text` is summed in this order.
@@ -123,6 +124,7 @@ impl Query {
             neighbour_shares: self.neighbours.iter().map(|neighbour| neighbour.share).collect(),
             social_peak: self.social_peak,
             reach_m: self.reach_m,
+            counts_people: self.counting == Counting::People,
             area: self
                 .area
                 .iter()
@@ -184,6 +186,7 @@ impl Query {
                 .collect(),
             social_peak: wire.social_peak,
             reach_m: wire.reach_m,
+            counting: Counting::from_flag(wire.counts_people),
             area,
             categories: wire.categories,
             after: wire.after.map(|wire::Cursor { score, id }| Cursor { score, id }),

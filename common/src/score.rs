@@ -153,12 +153,29 @@ impl Proximity {
     }
 }
 
+/// What `habit` and `popularity` are made of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Counting {
+    /// `habit` is affinity, and `popularity` counts check-ins.
+    CheckIns,
+    /// One person's returns count less and less: `habit` is [`loyalty`], and `popularity` counts
+    /// each visitor once.
+    People,
+}
+
+impl Counting {
+    pub fn from_flag(counts_people: bool) -> Self {
+        if counts_people { Self::People } else { Self::CheckIns }
+    }
+}
+
 /// A named ranking.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
     pub name: String,
     pub weights: Weights,
     pub proximity: Proximity,
+    pub counting: Counting,
     pub active_only: bool,
 }
 
@@ -172,15 +189,21 @@ impl Profile {
                 name: Self::DEFAULT.into(),
                 weights: Weights(Parts::from_array([0.28, 0.0, 0.10, 0.22, 0.05, 0.15, 0.20])),
                 proximity: Proximity::Decay { scale_m: 500.0 },
+                counting: Counting::CheckIns,
                 active_only: false,
             },
             Self {
                 name: "paper".into(),
                 weights: Weights(Parts::from_array([0.125, 0.125, 0.25, 0.30, 0.20, 0.0, 0.0])),
                 proximity: Proximity::Linear,
+                counting: Counting::CheckIns,
                 active_only: true,
             },
         ]
+    }
+
+    pub fn is_built_in(name: &str) -> bool {
+        Self::built_in().iter().any(|profile| profile.name == name)
     }
 
     pub fn from_stored(stored: &stored::Profile) -> Option<Self> {
@@ -188,6 +211,7 @@ impl Profile {
             name: stored.name.clone(),
             weights: Weights::exactly(stored.weights?.into()).ok()?,
             proximity: Proximity::from_scale(stored.proximity_scale_m)?,
+            counting: Counting::from_flag(stored.counts_people),
             active_only: stored.active_only,
         })
     }
@@ -197,6 +221,7 @@ impl Profile {
             name: self.name.clone(),
             weights: Some(self.weights.0.into()),
             proximity_scale_m: self.proximity.scale_m(),
+            counts_people: self.counting == Counting::People,
             active_only: self.active_only,
         }
     }
@@ -224,8 +249,9 @@ pub fn idf(places: u64, places_with_word: u32) -> f64 {
     libm::log1p(ratio(places as f64, f64::from(places_with_word)))
 }
 
-pub fn popularity(checkins: u32, most_checkins: u32) -> f64 {
-    ratio(libm::log1p(f64::from(checkins)), libm::log1p(f64::from(most_checkins)))
+/// From a place's check-ins or visitors, and the most of any place.
+pub fn popularity(count: u32, most: u32) -> f64 {
+    ratio(libm::log1p(f64::from(count)), libm::log1p(f64::from(most)))
 }
 
 #[inline]
@@ -236,6 +262,11 @@ pub fn time(checkins_in_hour: u32, checkins_in_busiest_hour: u32) -> f64 {
 #[inline]
 pub fn affinity(checkins: u32, most_in_block: u32) -> f64 {
     ratio(f64::from(checkins), f64::from(most_in_block))
+}
+
+#[inline]
+pub fn loyalty(checkins: u32) -> f64 {
+    f64::from(checkins) / (f64::from(checkins) + 1.0)
 }
 
 /// The diversity of a block, from how many of its places each of its categories has.

@@ -20,6 +20,8 @@ pub(crate) struct Activity {
     pub checkins: Vec<u32>,
     /// For each place.
     pub hours: Vec<[u32; HOURS]>,
+    /// For each place, its distinct users.
+    pub visitors: Vec<u32>,
     /// For each user, ascending by place.
     pub visits: Runs<Visit>,
 }
@@ -39,7 +41,10 @@ impl Activity {
             corpus.checkins.iter().filter_map(|checkin| Some((checkin.user?, checkin.place)));
         let by_user = Runs::group(corpus.users.len(), by_user);
         let visits = (0..by_user.len()).into_par_iter().map(|user| visits(&by_user[user], blocks));
-        Self { checkins, hours, visits: visits.collect::<Vec<_>>().into_iter().collect() }
+        let visits: Runs<Visit> = visits.collect::<Vec<_>>().into_iter().collect();
+        let mut visitors = vec![0; corpus.places.len()];
+        visits.items().iter().for_each(|visit| visitors[visit.place as usize] += 1);
+        Self { checkins, hours, visitors, visits }
     }
 }
 

@@ -1,9 +1,11 @@
 //! The steps of a build, in order.
 
 use netr_common::{
-    snapshot::{Draft, StoreError},
+    score::Profile,
+    snapshot::{Draft, Store, StoreError},
     words::Language,
 };
+use netr_proto::store::v1 as stored;
 
 use crate::{
     activity::Activity,
@@ -45,6 +47,25 @@ impl Default for BuildOptions {
 pub struct BuildReport {
     /// `None` if the neighbours were given.
     pub learning: Option<LearningReport>,
+}
+
+/// The profiles that were tuned for the store's newest readable snapshot, for a new one to keep.
+pub async fn tuned_profiles(store: &Store) -> Result<Vec<stored::Profile>, StoreError> {
+    for number in store.numbers().await?.into_iter().rev() {
+        match store.snapshot(number).await {
+            Ok(snapshot) => {
+                return Ok(snapshot
+                    .manifest
+                    .profiles
+                    .into_iter()
+                    .filter(|profile| !Profile::is_built_in(&profile.name))
+                    .collect());
+            }
+            Err(error) if error.is_unreadable() => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(Vec::new())
 }
 
 /// Makes a snapshot in memory. Nothing is written until the draft is published.

@@ -14,17 +14,19 @@ mod corpus;
 mod geography;
 mod input;
 mod progress;
+mod restore;
 pub mod synthetic;
 mod user_layer;
 mod vocabulary;
 
 pub use self::{
-    build::{BuildOptions, BuildReport, build},
+    build::{BuildOptions, BuildReport, build, tuned_profiles},
     corpus::{CheckIn, Corpus, LocalTime, Place},
     input::{
         BadRows, Columns, DateOrder, FileReport, Files, InputError, InputReport, Inputs, Layout,
         NaiveZone, ReadOptions, RejectedRow, Rejects,
     },
     progress::{Progress, Silent},
+    restore::restore,
     user_layer::{ClusterOptions, LearningReport, LineOptions},
 };

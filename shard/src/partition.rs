@@ -5,7 +5,7 @@ use std::sync::Arc;
 use netr_common::{
     clock::{HOURS, Hour},
     geo::{LocalFrame, Point, Unit},
-    score,
+    score::{self, Counting},
     snapshot::{Snapshot, Store, StoreError, cell_name, off_reactor},
 };
 use netr_proto::{store::v1 as stored, v1};
@@ -22,7 +22,8 @@ pub type Partitions = Arc<[Option<Arc<Partition>>]>;
 pub(crate) struct Features {
     pub unit: Unit,
     pub diversity: f64,
-    pub popularity: f64,
+    /// By `Counting`.
+    pub popularity: [f64; 2],
     checkins: u32,
     busiest: u32,
     hours: [u32; HOURS],
@@ -66,9 +67,9 @@ impl Partition {
         let entry = snapshot.manifest.partitions.get(number as usize);
         let entry =
             entry.ok_or_else(|| snapshot.inconsistent(format!("it has no partition {number}")))?;
-        let most_checkins = snapshot.manifest.totals.unwrap_or_default().most_checkins;
+        let totals = snapshot.manifest.totals.unwrap_or_default();
         let file = store.read(entry.file.as_ref()).await?;
-        off_reactor(move || Self::new(&file, most_checkins)).await.map_err(|cause| {
+        off_reactor(move || Self::new(&file, &totals)).await.map_err(|cause| {
             snapshot.inconsistent(format!("partition {}: {cause}", cell_name(entry.cell)))
         })
     }
@@ -82,9 +83,17 @@ impl Partition {
         Ok(partitions.into())
     }
 
-    /// `most_checkins` is that of the whole corpus. Fails with what is wrong with the file.
-    pub fn new(file: &stored::Partition, most_checkins: u32) -> Result<Self, &'static str> {
-        let read = file.places.iter().map(|place| read_place(place, most_checkins));
+    /// Fails with what is wrong with the file.
+    pub fn new(file: &stored::Partition, totals: &stored::Totals) -> Result<Self, &'static str> {
+        let mut visitors = vec![0; file.places.len()];
+        for &place in &file.visit_places {
+            *visitors.get_mut(place as usize).ok_or("a visit is to no place")? += 1;
+        }
+        let read = file
+            .places
+            .iter()
+            .zip(visitors)
+            .map(|(place, visitors)| read_place(place, visitors, totals));
         let mut places = read.collect::<Result<Vec<_>, _>>()?;
         if places.is_empty() {
             return Err("it has no place");
@@ -112,7 +121,7 @@ impl Partition {
                 popularity,
                 time,
             ));
-            let popularity = quantise(popularity);
+            let popularity = quantise(popularity[Counting::CheckIns as usize]);
             let words = file.places[at]
                 .words
                 .iter()
@@ -191,7 +200,8 @@ impl Partition {
 
 fn read_place(
     place: &stored::Place,
-    most_checkins: u32,
+    visitors: u32,
+    totals: &stored::Totals,
 ) -> Result<(Features, Label), &'static str> {
     let location = place.location.and_then(|location| Point::try_from(location).ok());
     let location = location.ok_or("a place has no valid location")?;
@@ -208,13 +218,19 @@ fn read_place(
     {
         return Err("a place's words and their counts do not agree");
     }
-    if !(0.0..=1.0).contains(&place.diversity) || place.checkins > most_checkins {
+    if !(0.0..=1.0).contains(&place.diversity)
+        || place.checkins > totals.most_checkins
+        || visitors > totals.most_visitors
+    {
         return Err("a place's diversity or popularity is out of range");
     }
     let features = Features {
         unit: location.unit(),
         diversity: place.diversity,
-        popularity: score::popularity(place.checkins, most_checkins),
+        popularity: [
+            score::popularity(place.checkins, totals.most_checkins),
+            score::popularity(visitors, totals.most_visitors),
+        ],
         checkins: place.checkins,
         busiest: hours.into_iter().max().unwrap_or(0),
         hours,

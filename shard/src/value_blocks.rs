@@ -21,6 +21,11 @@ impl Visit {
     pub(crate) fn affinity(self) -> f64 {
         score::affinity(self.checkins, self.most_in_block)
     }
+
+    #[inline]
+    pub(crate) fn loyalty(self) -> f64 {
+        score::loyalty(self.checkins)
+    }
 }
 
 pub(crate) struct ValueBlocks {

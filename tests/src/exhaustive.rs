@@ -228,7 +228,11 @@ impl<'a> Oracle<'a> {
         let links = self.corpus.neighbours.iter().flatten();
         let links: Vec<_> =
             links.filter(|&&[from, to, _]| Some(from) == user && from != to).collect();
-        let most_checkins = highest(self.checkins.iter().copied());
+        let (by_people, mut visitors) =
+            (request.profile == "people", vec![0.0; self.checkins.len()]);
+        self.visits.keys().for_each(|&(_, place)| visitors[place] += 1.0);
+        let counts = if by_people { &visitors } else { &self.checkins };
+        let most = highest(counts.iter().copied());
 
         let mut hits = Vec::new();
         for ((at, place), text) in self.corpus.places.iter().enumerate().zip(self.text(request)) {
@@ -252,8 +256,14 @@ impl<'a> Oracle<'a> {
                 text,
                 social: over(liked.sum(), links.len() as f64),
                 time: over(in_hour, highest(self.hours[at])),
-                habit: user.map_or(0.0, |user| self.affinity(user, at)),
-                popularity: over((1.0 + self.checkins[at]).ln(), (1.0 + most_checkins).ln()),
+                habit: user.map_or(0.0, |user| {
+                    if by_people {
+                        self.visits.get(&(user, at)).map_or(0.0, |n| n / (n + 1.0))
+                    } else {
+                        self.affinity(user, at)
+                    }
+                }),
+                popularity: over(f64::ln_1p(counts[at]), most.ln_1p()),
             };
             let score = parts
                 .to_array()

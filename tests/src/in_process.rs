@@ -2,19 +2,30 @@
 
 use std::{sync::Arc, time::Duration};
 
-use netr_common::{shard_api::ShardApi, snapshot::Store, words::Language};
+use netr_common::{
+    score::{Counting, Profile},
+    shard_api::ShardApi,
+    snapshot::Store,
+    words::Language,
+};
 use netr_coordinator::{Coordinator, CoordinatorOptions, InProcess, SearchError};
 use netr_indexer::{BuildOptions, Corpus, Silent, build};
 use netr_proto::v1::{SearchRequest, SearchResponse};
 use netr_shard::{Shard, ShardOptions};
 use tokio::time::Instant;
 
-/// A store in memory with one snapshot of `corpus`, unstemmed.
+/// A store in memory with one snapshot of `corpus`, unstemmed. Its profile `people` is `default`
+/// with the other way of counting.
 pub async fn publish(corpus: &Corpus, partition_size: u32) -> Store {
     let options =
         BuildOptions { language: Language::NONE, partition_size, ..BuildOptions::default() };
     let store = Store::in_memory();
-    let (draft, _) = build(corpus.clone(), &options, &Silent).expect("the corpus builds");
+    let (mut draft, _) = build(corpus.clone(), &options, &Silent).expect("the corpus builds");
+    let [default, _] = Profile::built_in();
+    draft
+        .manifest
+        .profiles
+        .push(Profile { name: "people".into(), counting: Counting::People, ..default }.to_stored());
     store.publish(draft).await.expect("the store takes it");
     store
 }

@@ -143,7 +143,7 @@ fn plain_request(corpus: &Corpus, rng: &mut Pcg64Mcg) -> SearchRequest {
         when: Some(When::LocalHour(rng.random_range(0..5))),
         k: Some(pick(&[1, 3, 10, 40, 1_000], rng)),
         r#match: pick(&[Match::All, Match::Any], rng).into(),
-        profile: pick(&["default", "paper"], rng).into(),
+        profile: pick(&["default", "paper", "people"], rng).into(),
         weights: rng.random_bool(0.5).then(|| Parts::from_array(weights).into()),
         active_only: pick(&[None, Some(false), Some(true)], rng),
         ..SearchRequest::default()

@@ -15,6 +15,7 @@ mod http;
 mod input;
 mod limits;
 mod monitoring;
+mod ranking;
 mod requests;
 mod serving;
 mod swaps;

@@ -44,7 +44,7 @@ impl Args {
                 "Snapshot {} of {store}\n\n{}\n\n{}",
                 snapshot.id,
                 facts(snapshot_facts(&snapshot)),
-                profiles(&snapshot)
+                profiles_table(&snapshot.manifest.profiles)
             ),
         };
         Ok(say(text)?)
@@ -69,6 +69,15 @@ pub(super) fn snapshot_facts(Snapshot { manifest, .. }: &Snapshot) -> Vec<(&'sta
         ),
         ("Neighbours", format!("{each:.1} for each user, {origin}")),
         (
+            "Profiles",
+            manifest
+                .profiles
+                .iter()
+                .map(|profile| profile.name.as_str())
+                .collect::<Vec<_>>()
+                .join(", "),
+        ),
+        (
             "Partitions",
             format!(
                 "{}, the largest of {} places",
@@ -87,9 +96,10 @@ pub(super) fn snapshot_facts(Snapshot { manifest, .. }: &Snapshot) -> Vec<(&'sta
     ]
 }
 
-fn profiles(snapshot: &Snapshot) -> String {
-    let header = [&["profile"], &Parts::NAMES[..], &["proximity falls", "active only"]].concat();
-    let rows = snapshot.manifest.profiles.iter().map(|profile| {
+pub(super) fn profiles_table(profiles: &[stored::Profile]) -> String {
+    let header =
+        [&["profile"], &Parts::NAMES[..], &["proximity falls", "counts", "active only"]].concat();
+    let rows = profiles.iter().map(|profile| {
         let weights = Parts::from(profile.weights.unwrap_or_default())
             .to_array()
             .map(|weight| format!("{weight:.3}"));
@@ -99,7 +109,11 @@ fn profiles(snapshot: &Snapshot) -> String {
         [
             std::slice::from_ref(&profile.name),
             &weights[..],
-            &[falls, profile.active_only.to_string()],
+            &[
+                falls,
+                if profile.counts_people { "people" } else { "check-ins" }.into(),
+                profile.active_only.to_string(),
+            ],
         ]
         .concat()
     });

@@ -7,6 +7,7 @@ mod generate;
 mod inspect;
 mod place;
 mod query;
+mod ranking;
 mod roles;
 mod snapshots;
 mod status;
@@ -33,6 +34,10 @@ pub(crate) enum Command {
     Status(status::Args),
     /// List, verify, roll back or prune the snapshots of a store
     Snapshots(snapshots::Args),
+    /// Measure how well each profile ranks, on check-ins that are held out
+    Eval(ranking::EvalArgs),
+    /// Fit a profile to a store's own check-ins, and publish it
+    Tune(ranking::TuneArgs),
     /// Write a seeded synthetic city as input files
     Generate(generate::Args),
     /// Put a load on a server, and report latency and errors
@@ -64,6 +69,8 @@ impl Command {
             Self::Coordinator(args) => args.run().await,
             Self::Status(args) => args.run().await,
             Self::Snapshots(args) => args.run().await,
+            Self::Eval(args) => args.run().await,
+            Self::Tune(args) => args.run().await,
             Self::Generate(args) => args.run(),
             Self::Bench(args) => args.run().await,
         }

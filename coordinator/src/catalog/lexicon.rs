@@ -21,6 +21,7 @@ pub(crate) struct Occurrence {
 
 #[derive(Clone, Copy)]
 pub(crate) struct WordWeight {
+    pub places: u32,
     pub idf: f64,
     /// The highest tf-idf in the corpus.
     pub highest: f64,
@@ -61,7 +62,11 @@ impl Lexicon {
 
         let weights = counts.iter().zip(&file.places).map(|(counts, &places)| {
             let idf = score::idf(totals.places, places);
-            WordWeight { idf, highest: idf * tf_boost(counts.iter().copied().max().unwrap_or(1)) }
+            WordWeight {
+                places,
+                idf,
+                highest: idf * tf_boost(counts.iter().copied().max().unwrap_or(1)),
+            }
         });
         let occurrences = (0..file.partitions.len()).map(|at| Occurrence {
             partition: file.partitions[at],

@@ -25,7 +25,8 @@ pub(crate) struct Summary {
     pub ball: Ball,
     pub outline: Outline,
     pub diversity: f64,
-    pub popularity: f64,
+    /// By `Counting`.
+    pub popularity: [f64; 2],
 }
 
 pub struct Catalog {
@@ -46,8 +47,8 @@ pub struct Catalog {
 impl Catalog {
     pub async fn load(store: &Store, snapshot: Snapshot) -> Result<Self, StoreError> {
         let manifest = &snapshot.manifest;
-        let most_checkins = manifest.totals.unwrap_or_default().most_checkins;
-        let summaries = manifest.partitions.iter().map(|entry| summary(entry, most_checkins));
+        let totals = manifest.totals.unwrap_or_default();
+        let summaries = manifest.partitions.iter().map(|entry| summary(entry, &totals));
         let summaries = summaries.collect::<Option<Vec<_>>>();
         let summaries = summaries
             .ok_or_else(|| snapshot.inconsistent("a partition's summary is out of range"))?;
@@ -95,6 +96,11 @@ impl Catalog {
         })
     }
 
+    /// How many places have the word that a folded form stands for.
+    pub fn places_with(&self, form: &str) -> u32 {
+        self.lexicon.find(form).map_or(0, |word| self.lexicon.weight(word).places)
+    }
+
     pub(crate) fn partition_of(&self, place_id: &str) -> Option<u32> {
         Some(self.place_partitions[self.place_ids.find(place_id)? as usize])
     }
@@ -108,17 +114,21 @@ impl Catalog {
     }
 }
 
-fn summary(entry: &stored::PartitionEntry, most_checkins: u32) -> Option<Summary> {
+fn summary(entry: &stored::PartitionEntry, totals: &stored::Totals) -> Option<Summary> {
     let sound = entry.time.len() == HOURS
         && entry.time.iter().chain([&entry.diversity]).all(|part| (0.0..=1.0).contains(part))
         && entry.reach_m >= 0.0
-        && entry.most_checkins <= most_checkins;
+        && entry.most_checkins <= totals.most_checkins
+        && entry.most_visitors <= totals.most_visitors;
     let centre = Point::try_from(entry.centre?).ok()?.unit();
     let outline = entry.outline?.into();
     sound.then(|| Summary {
         outline,
         ball: Ball { centre, reach_m: entry.reach_m },
         diversity: entry.diversity,
-        popularity: score::popularity(entry.most_checkins, most_checkins),
+        popularity: [
+            score::popularity(entry.most_checkins, totals.most_checkins),
+            score::popularity(entry.most_visitors, totals.most_visitors),
+        ],
     })
 }

@@ -44,6 +44,7 @@ impl Catalog {
             active_only: valid.active_only,
             weights: valid.weights,
             proximity: valid.profile.proximity,
+            counting: valid.profile.counting,
             reach_m: valid.reach_m,
             terms: terms.unwrap_or_default(),
             match_any: valid.match_any,

@@ -2,7 +2,7 @@
 
 use netr_common::{
     query::{Candidate, Query},
-    score::{Parts, capped},
+    score::{Counting, Parts, capped},
 };
 
 use crate::catalog::{Catalog, Occurrence};
@@ -41,7 +41,12 @@ impl Catalog {
                 time,
                 // A user's affinity is 1 at their favourite place of every block they have visited.
                 habit: if visited.binary_search(&partition).is_ok() { 1.0 } else { 0.0 },
-                popularity: summary.popularity.min(popularity),
+                popularity: match query.counting {
+                    Counting::CheckIns => {
+                        summary.popularity[Counting::CheckIns as usize].min(popularity)
+                    }
+                    Counting::People => summary.popularity[Counting::People as usize],
+                },
             });
             Some(Candidate { partition, bound })
         };
@@ -56,7 +61,7 @@ impl Catalog {
     }
 }
 
-/// Bounds on `text` and `popularity` in a partition, or `None` if it lacks the words. Partitions
+/// Bounds on `text`, and on `popularity` by check-ins, in a partition, or `None` if it lacks the words. Partitions
 /// must come in ascending order, as `lists`, one for each term, are used up.
 #[inline]
 fn bound_words(query: &Query, lists: &mut [&[Occurrence]], partition: u32) -> Option<(f64, f64)> {

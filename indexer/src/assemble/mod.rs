@@ -49,6 +49,7 @@ pub(crate) fn assemble(
         words: vocabulary.words.len() as u64,
         categories: geography.category_keys.len() as u64,
         most_checkins: activity.checkins.iter().copied().max().unwrap_or(0),
+        most_visitors: activity.visitors.iter().copied().max().unwrap_or(0),
         neighbour_links: users.neighbours.items().len() as u64,
     });
     draft.manifest.settings = Some(stored::BuildSettings {

@@ -130,6 +130,12 @@ fn summary(
             .map(|&p| Outline::of(derived.corpus.places[p as usize].location))
             .reduce(Outline::union)
             .map(Into::into),
+        most_visitors: partition
+            .places
+            .iter()
+            .map(|&p| derived.activity.visitors[p as usize])
+            .max()
+            .unwrap_or(0),
         file: None,
         history: None,
         centre: Some(centre.into()),

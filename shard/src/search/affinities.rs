@@ -8,6 +8,7 @@ use netr_common::{query::Neighbour, score::capped};
 use crate::{
     partition::Partition,
     tr_tree::{FANOUT, NodeId, TrTree},
+    value_blocks::Visit,
 };
 
 /// One part, summed over one partition.
@@ -41,8 +42,13 @@ impl Affinities {
         self.rows.capacity() * size_of::<[f64; FANOUT]>()
     }
 
-    /// Sums share × affinity over `users`, in their order.
-    pub(super) fn overlay(&mut self, partition: &Partition, users: &[Neighbour]) -> Overlay {
+    /// Sums share × `value` of each visit over `users`, in their order.
+    pub(super) fn overlay(
+        &mut self,
+        partition: &Partition,
+        users: &[Neighbour],
+        value: impl Fn(Visit) -> f64,
+    ) -> Overlay {
         let (tree, first_node, first_row) =
             (&partition.tree, self.rows_by_node.len(), self.rows.len());
         self.nodes.clear();
@@ -56,7 +62,7 @@ impl Affinities {
             }
             for visit in visits {
                 let (leaf, child) = NodeId { level: 0, index: visit.place }.parent();
-                self.row_mut(tree, first_node, leaf)[child] += neighbour.share * visit.affinity();
+                self.row_mut(tree, first_node, leaf)[child] += neighbour.share * value(*visit);
             }
         }
 

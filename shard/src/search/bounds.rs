@@ -3,7 +3,7 @@
 use netr_common::{
     geo::{EARTH_RADIUS_M, SLACK_M},
     query::{Cursor, Neighbour, Query},
-    score::{Parts, capped, f32_above, f32_below, rank_order},
+    score::{Counting, Parts, capped, f32_above, f32_below, rank_order},
 };
 
 use super::{
@@ -15,6 +15,7 @@ use super::{
 use crate::{
     partition::Partition,
     tr_tree::{Children, FANOUT, NodeId, WordCursor, dequantise},
+    value_blocks::Visit,
 };
 
 /// More than undoes the rounding of the few `f32` operations in a distance, each worth 6e-8.
@@ -54,7 +55,10 @@ impl Opened {
             east_m: around(east_m),
             north_m: around(north_m),
             up_gap_m2: f32_below(up_gap_m * up_gap_m),
-            habit: affinities.overlay(partition, own.as_slice()),
+            habit: affinities.overlay(partition, own.as_slice(), |visit| match query.counting {
+                Counting::CheckIns => visit.affinity(),
+                Counting::People => visit.loyalty(),
+            }),
             social: query.neighbours.is_empty().then_some(Overlay::ZERO),
         }
     }
@@ -69,7 +73,7 @@ impl Opened {
         query: &Query,
         affinities: &mut Affinities,
     ) {
-        self.social = Some(affinities.overlay(partition, &query.neighbours));
+        self.social = Some(affinities.overlay(partition, &query.neighbours, Visit::affinity));
     }
 }
 
@@ -96,7 +100,7 @@ impl NodeView<'_> {
         let node = tree.node(self.id);
         let children = children & node.children;
 
-        let mut popularity = node.popularity;
+        let mut popularity = node.popularity[query.counting as usize];
         let text = words::bound_text(
             query,
             &self.partition.words,
@@ -160,7 +164,7 @@ impl NodeView<'_> {
             social: self.affinities.under(social, &partition.tree, self.id)[child],
             time: features.time(query.hour),
             habit: self.affinities.under(self.opened.habit, &partition.tree, self.id)[child],
-            popularity: features.popularity,
+            popularity: features.popularity[query.counting as usize],
         };
         let score = query.weights.score(&parts);
         let is_on_an_earlier_page = |last: &Cursor| {

@@ -4,7 +4,7 @@ use netr_common::{
     clock::Hour,
     geo::Point,
     query::{Neighbour, Term},
-    score::{Proximity, Weights},
+    score::{Counting, Proximity, Weights},
 };
 use netr_proto::{store::v1 as stored, v1::Location};
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
@@ -66,7 +66,15 @@ fn partition(centre: (f64, f64), spread: f64, sketches: &[Sketch]) -> Partition 
             file.visit_block_peaks.push(7);
         }
     }
-    Partition::new(&file, MOST_CHECKINS).unwrap()
+    Partition::new(
+        &file,
+        &stored::Totals {
+            most_checkins: MOST_CHECKINS,
+            most_visitors: USERS as u32,
+            ..Default::default()
+        },
+    )
+    .unwrap()
 }
 
 /// The best score under `view`'s node, after checking every key below it against its own.
@@ -124,6 +132,7 @@ proptest! {
             origin: location.unit(),
             radius_m,
             reach_m: radius_m,
+            counting: Counting::from_flag(hour % 2 == 0),
             area: None,
             categories: Vec::new(),
             after: None,

@@ -1,6 +1,9 @@
 //! What a query's words and categories make of one node's children.
 
-use netr_common::{query::Query, score::tf_boost};
+use netr_common::{
+    query::Query,
+    score::{Counting, tf_boost},
+};
 
 use crate::tr_tree::{Children, FANOUT, WordBlocks, WordCursor, category_word, each_child};
 
@@ -33,7 +36,7 @@ pub(super) fn could_match(query: &Query, cursors: &[WordCursor]) -> Children {
 }
 
 /// Bounds the sum behind `text` for each of `children`. Where a match must have some word, it also
-/// lowers `popularity` to that of the places that do.
+/// lowers `popularity` to that of the places that do, which word blocks know by check-ins only.
 #[inline(always)]
 pub(super) fn bound_text(
     query: &Query,
@@ -48,7 +51,7 @@ pub(super) fn bound_text(
             for child in each_child(children & cursor.children) {
                 let Some(entry) = blocks.under(cursor, child) else { continue };
                 text[child] += term.value(entry.boost_bound());
-                if !query.match_any {
+                if !query.match_any && query.counting == Counting::CheckIns {
                     popularity[child] = popularity[child].min(entry.popularity);
                 }
             }

@@ -53,7 +53,7 @@ pub(crate) struct Summary {
     south_m: f32,
     north_m: f32,
     diversity: u8,
-    popularity: u8,
+    popularity: [u8; 2],
     time: [u8; HOURS],
     outline: Outline,
 }
@@ -63,7 +63,7 @@ impl Summary {
         location: Point,
         [east_m, north_m]: [f64; 2],
         diversity: f64,
-        popularity: f64,
+        popularity: [f64; 2],
         time: [f64; HOURS],
     ) -> Self {
         Self {
@@ -72,7 +72,7 @@ impl Summary {
             south_m: f32_below(north_m),
             north_m: f32_above(north_m),
             diversity: quantise(diversity),
-            popularity: quantise(popularity),
+            popularity: popularity.map(quantise),
             time: time.map(quantise),
             outline: Outline::of(location),
         }
@@ -85,7 +85,8 @@ impl Summary {
             south_m: self.south_m.min(other.south_m),
             north_m: self.north_m.max(other.north_m),
             diversity: self.diversity.max(other.diversity),
-            popularity: self.popularity.max(other.popularity),
+            popularity: [0, 1]
+                .map(|counting| self.popularity[counting].max(other.popularity[counting])),
             time: std::array::from_fn(|hour| self.time[hour].max(other.time[hour])),
             outline: self.outline.union(other.outline),
         }
@@ -101,7 +102,8 @@ pub(crate) struct Node {
     pub south_m: [f32; FANOUT],
     pub north_m: [f32; FANOUT],
     pub diversity: [u8; FANOUT],
-    pub popularity: [u8; FANOUT],
+    /// By `Counting`.
+    pub popularity: [[u8; FANOUT]; 2],
     /// The children that exist.
     pub children: Children,
     pub time: [[u8; FANOUT]; HOURS],
@@ -117,7 +119,7 @@ impl Node {
             node.south_m[c] = child.south_m;
             node.north_m[c] = child.north_m;
             node.diversity[c] = child.diversity;
-            node.popularity[c] = child.popularity;
+            [node.popularity[0][c], node.popularity[1][c]] = child.popularity;
             for (row, time) in node.time.iter_mut().zip(child.time) {
                 row[c] = time;
             }

@@ -20,7 +20,7 @@ pub(crate) struct Posting {
     /// In tree order.
     pub place: u32,
     pub count: u32,
-    /// The place's, quantised.
+    /// The place's, by check-ins, quantised.
     pub popularity: u8,
 }
 

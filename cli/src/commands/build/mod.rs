@@ -1,19 +1,18 @@
 //! `netr build`.
 
 mod inputs;
+mod learning;
 mod report;
 
 use std::time::Instant;
 
 use netr_common::{snapshot::Store, words::Language};
-use netr_indexer::{BuildOptions, ClusterOptions, LineOptions, Progress, build};
+use netr_indexer::{BuildOptions, Progress, build, tuned_profiles};
 
 use self::inputs::{FileArgs, ReadingArgs};
+pub(super) use self::learning::LearningArgs;
 use super::inspect::snapshot_facts;
-use crate::{
-    output::{count, facts, progress::Meter, say},
-    units,
-};
+use crate::output::{count, facts, progress::Meter, say};
 
 #[derive(clap::Args)]
 #[command(
@@ -43,37 +42,6 @@ pub(crate) struct Args {
     learning: LearningArgs,
 }
 
-#[derive(clap::Args)]
-struct LearningArgs {
-    /// The seed of every random choice
-    #[arg(long, default_value_t = BuildOptions::default().seed)]
-    seed: u64,
-    /// ST-DBSCAN: how near two check-ins must be to be neighbours
-    #[arg(long, value_name = "DISTANCE", default_value_t = ClusterOptions::default().radius_m, value_parser = cluster_radius)]
-    cluster_radius: f64,
-    /// ST-DBSCAN: how many hours apart they may be
-    #[arg(long, value_name = "N", default_value_t = ClusterOptions::default().hours, value_parser = clap::value_parser!(u32).range(..=12))]
-    cluster_hours: u32,
-    /// ST-DBSCAN: the check-ins that make a core point [default: the median density]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    cluster_min_checkins: Option<u32>,
-    /// Compare all pairs of users even above 50,000, where that takes long
-    #[arg(long)]
-    exact_skyline: bool,
-    /// LINE: dimensions for each of the two orders, rounded up to a multiple of 8
-    #[arg(long, value_name = "N", default_value_t = LineOptions::default().dimensions, value_parser = clap::value_parser!(u32).range(1..=512))]
-    line_dimensions: u32,
-    /// LINE: edges to sample per user, for each order
-    #[arg(long, value_name = "N", default_value_t = LineOptions::default().samples_per_user, value_parser = clap::value_parser!(u32).range(1..))]
-    line_samples: u32,
-}
-
-fn cluster_radius(text: &str) -> Result<f64, String> {
-    Some(units::metres(text)?)
-        .filter(|metres| metres.is_finite() && *metres > 0.0)
-        .ok_or_else(|| "it must be above 0".into())
-}
-
 impl Args {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
         let started = Instant::now();
@@ -82,7 +50,12 @@ impl Args {
             // A store that cannot be reached should fail now, not after the work.
             store.numbers().await?;
         }
-        let options = self.options();
+        let mut options = BuildOptions {
+            language: self.language,
+            partition_size: self.partition_size,
+            ..BuildOptions::default()
+        };
+        self.learning.apply(&mut options);
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.unwrap_or(0).into())
             .build()?;
@@ -101,8 +74,9 @@ impl Args {
 
         // The build goes on even if nobody reads its output any more.
         let meter = Meter::new();
-        let (draft, report) = threads.install(|| build(corpus, &options, &meter))?;
+        let (mut draft, report) = threads.install(|| build(corpus, &options, &meter))?;
         meter.stage("Writing the snapshot", 0);
+        draft.manifest.profiles.extend(tuned_profiles(&store).await?);
         let snapshot = store.publish(draft).await?;
         drop(meter);
 
@@ -122,24 +96,5 @@ impl Args {
             started.elapsed().as_secs_f64()
         ))?;
         Ok(say(facts(lines))?)
-    }
-
-    fn options(&self) -> BuildOptions {
-        let learning = &self.learning;
-        BuildOptions {
-            language: self.language,
-            partition_size: self.partition_size,
-            seed: learning.seed,
-            clusters: ClusterOptions {
-                radius_m: learning.cluster_radius,
-                hours: learning.cluster_hours,
-                min_checkins: learning.cluster_min_checkins,
-            },
-            line: LineOptions {
-                dimensions: learning.line_dimensions,
-                samples_per_user: learning.line_samples,
-            },
-            exact_skyline: learning.exact_skyline,
-        }
     }
 }

@@ -1,0 +1,180 @@
+//! `netr eval` and `netr tune`.
+
+use anyhow::Context;
+use netr_common::{
+    score::Profile,
+    snapshot::{Draft, Store},
+};
+use netr_indexer::{Corpus, Progress, restore};
+use netr_ranking::{Estimate, Evaluation, Metrics, Protocol, Row, evaluate, tune};
+use serde_json::{Value, json};
+
+use super::{build::LearningArgs, inspect::profiles_table};
+use crate::output::{count, note, progress::Meter, say, table};
+
+#[derive(clap::Args)]
+struct CommonArgs {
+    /// A folder, or an s3://, gs:// or az:// URL
+    #[arg(long, env = "NETR_STORE")]
+    store: String,
+    /// Test at most this many held-out check-ins
+    #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(300..))]
+    queries: u32,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct EvalArgs {
+    #[command(flatten)]
+    common: CommonArgs,
+    #[command(flatten, next_help_heading = "Learning neighbours, if not as the snapshot did")]
+    learning: LearningArgs,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct TuneArgs {
+    #[command(flatten)]
+    common: CommonArgs,
+    /// Rank for "show me something new": count a first visit as WEIGHT returns [default: 100]
+    #[arg(long, value_name = "WEIGHT", num_args = 0..=1, default_missing_value = "100", value_parser = clap::value_parser!(u16).range(1..))]
+    first_visits: Option<u16>,
+    /// The name to publish the profile under
+    #[arg(long, default_value = "tuned", value_parser = profile_name)]
+    name: String,
+    /// Fit and report, but publish nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+fn profile_name(name: &str) -> Result<String, &'static str> {
+    let is_plain = (1..=40).contains(&name.len())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    let problem = "give up to 40 letters, digits, - and _, other than default and paper";
+    Some(name.to_owned()).filter(|name| is_plain && !Profile::is_built_in(name)).ok_or(problem)
+}
+
+impl CommonArgs {
+    async fn load(&self, meter: &Meter) -> anyhow::Result<(Store, Corpus, Vec<Profile>, Protocol)> {
+        meter.stage("Reading the snapshot", 0);
+        let store = Store::open(&self.store)?;
+        let snapshot = store.latest().await?;
+        let (corpus, build) = restore(&store, &snapshot).await?;
+        if corpus.neighbours.is_some() {
+            note(
+                "warning: the neighbours were given, so they are used as they are; if they were learnt from the latest check-ins, `social` is flattered",
+            );
+        }
+        let profiles =
+            snapshot.manifest.profiles.iter().map(Profile::from_stored).collect::<Option<_>>();
+        let profiles =
+            profiles.ok_or_else(|| snapshot.inconsistent("a profile is out of range"))?;
+        Ok((store, corpus, profiles, Protocol { build, most_queries: self.queries as usize }))
+    }
+}
+
+impl EvalArgs {
+    pub(crate) async fn run(self) -> anyhow::Result<()> {
+        let meter = Meter::new();
+        let (_, corpus, profiles, mut protocol) = self.common.load(&meter).await?;
+        self.learning.apply(&mut protocol.build);
+        let evaluation = evaluate(corpus, &profiles, &protocol, &meter).await?;
+        drop(meter);
+        Ok(say(if self.common.json {
+            format!("{:#}", to_json(&evaluation))
+        } else {
+            to_text(&evaluation)
+        })?)
+    }
+}
+
+impl TuneArgs {
+    pub(crate) async fn run(self) -> anyhow::Result<()> {
+        let meter = Meter::new();
+        let (store, corpus, _, protocol) = self.common.load(&meter).await?;
+        let tuning =
+            tune(corpus, &self.name, self.first_visits.unwrap_or(1).into(), &protocol, &meter)
+                .await;
+        let tuning = tuning.context("nothing was changed")?;
+        drop(meter);
+
+        let (profile, mut published) = (tuning.profile.to_stored(), None);
+        if !self.dry_run {
+            // A build may have come meanwhile, and publishing the older data again would undo it.
+            let mut manifest = store.latest().await?.manifest;
+            manifest.profiles.retain(|other| other.name != profile.name);
+            manifest.profiles.push(profile.clone());
+            published = Some(store.publish(Draft::from(manifest)).await?.id.to_string());
+        }
+        let gain = tuning.evaluation.rows.last().map(|row| {
+            if self.first_visits.is_some() { row.first_visits.gain } else { row.overall.gain }
+        });
+        if gain.is_some_and(|gain| gain.mean <= gain.margin) {
+            note("warning: the new profile is not clearly better than `default` on this data");
+        }
+
+        if self.common.json {
+            let mut report = to_json(&tuning.evaluation);
+            report["snapshot_id"] = json!(published);
+            report["profile"] = json!({
+                "name": profile.name,
+                "weights": profile.weights,
+                "proximity_scale_m": profile.proximity_scale_m,
+                "counts_people": profile.counts_people,
+            });
+            return Ok(say(format!("{report:#}"))?);
+        }
+        say(format_args!(
+            "Fitted on {} earlier queries:\n\n{}\n",
+            count(tuning.fitted_queries),
+            profiles_table(&[profile])
+        ))?;
+        say(to_text(&tuning.evaluation))?;
+        let outcome = |id| {
+            format!(
+                "Published as snapshot {id}. Requests get it with `profile: \"{}\"`, and later builds keep it.",
+                self.name
+            )
+        };
+        Ok(say(format_args!("\n{}", published.map_or("Nothing was published.".into(), outcome)))?)
+    }
+}
+
+fn to_text(evaluation: &Evaluation) -> String {
+    let section = |title: String, pick: fn(&Row) -> Metrics| {
+        let rows = evaluation.rows.iter().map(|row| {
+            let Metrics { hit_at_5, mrr, ndcg_at_10, gain } = pick(row);
+            let [hit, mrr, ndcg] = [hit_at_5, mrr, ndcg_at_10]
+                .map(|Estimate { mean, margin }| format!("{mean:.3} ± {margin:.3}"));
+            let gain = format!("{:+.3} ± {:.3} over {}", gain.mean, gain.margin, row.against);
+            [
+                row.ranking.clone(),
+                hit,
+                mrr,
+                ndcg,
+                if row.ranking == row.against { String::new() } else { gain },
+            ]
+        });
+        format!(
+            "{title}\n{}",
+            table(&["ranking", "hit@5", "MRR", "NDCG@10", "gain in hit@5"], rows)
+        )
+    };
+    let all = format!(
+        "{} held-out check-ins by {} users, with 95% intervals:",
+        count(evaluation.queries),
+        count(evaluation.users)
+    );
+    let first = format!("The {} first visits among them:", count(evaluation.first_visits));
+    format!("{}\n\n{}", section(all, |row| row.overall), section(first, |row| row.first_visits))
+}
+
+fn to_json(evaluation: &Evaluation) -> Value {
+    let estimate = |Estimate { mean, margin }| json!({"mean": mean, "margin": margin});
+    let metrics = |m: Metrics| json!({"hit_at_5": estimate(m.hit_at_5), "mrr": estimate(m.mrr), "ndcg_at_10": estimate(m.ndcg_at_10), "gain": estimate(m.gain)});
+    let rankings = evaluation.rows.iter().map(|row| {
+        json!({"name": row.ranking, "against": row.against, "overall": metrics(row.overall), "first_visits": metrics(row.first_visits)})
+    });
+    json!({"queries": evaluation.queries, "first_visits": evaluation.first_visits, "users": evaluation.users, "rankings": rankings.collect::<Vec<_>>()})
+}

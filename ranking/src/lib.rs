@@ -1,0 +1,36 @@
+//! How good a ranking is, and a better one. `docs/ranking.md` has the protocol and the figures.
+//!
+//! `holdout` takes each user's latest check-ins away. A `Trial` rebuilds everything from the rest,
+//! and asks the real engine for each of them. `metrics` sums up where they ranked, and `fit` finds
+//! the weights under which they rank best.
+//!
+//! This crate is internal to the `netr` binary, and its items may change in any release.
+#![doc(hidden)]
+
+mod eval;
+mod fit;
+mod holdout;
+mod metrics;
+mod trial;
+mod tune;
+
+use netr_common::snapshot::StoreError;
+
+pub use self::{
+    eval::{Evaluation, Row, evaluate},
+    holdout::{HeldOut, hold_out},
+    metrics::{Estimate, Metrics},
+    trial::Protocol,
+    tune::{Tuning, tune},
+};
+
+#[derive(Debug, thiserror::Error)]
+pub enum RankingError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(
+        "there is too little data: it gives {queries} test queries, and {needed} are needed. A query needs a user \
+         with five dated check-ins or more, and ten matching places within 12 km"
+    )]
+    TooLittleData { queries: usize, needed: usize },
+}

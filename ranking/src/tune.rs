@@ -1,0 +1,103 @@
+//! Fits a profile on one split, and measures it on a later one.
+//!
+//! The latest check-ins are held out exactly as for an evaluation, and are used only to measure. The
+//! rest are split again, and the fit sees only that inner split. So an evaluation of the same
+//! snapshot is fair to the profile too.
+
+use netr_common::score::{Counting, Parts, Profile, Proximity, Weights};
+use netr_indexer::{Corpus, Progress};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use rayon::prelude::*;
+
+use crate::{
+    RankingError,
+    eval::{Evaluation, measure},
+    fit::{Candidate, Example, fit},
+    trial::{DEEPEST_RANK, Protocol, Question, Trial},
+};
+
+/// Eight numbers fitted to fewer queries than this would be mostly noise.
+const LEAST_QUERIES: usize = 300;
+
+/// More do not move the fit.
+const MOST_FITTED_QUERIES: usize = 8_000;
+
+/// Rivals down to this rank are all kept, and ever fewer below it.
+const ALWAYS_KEPT: f64 = 15.0;
+
+#[derive(Debug, Clone)]
+pub struct Tuning {
+    pub profile: Profile,
+    pub fitted_queries: usize,
+    /// `default`, and then the new profile.
+    pub evaluation: Evaluation,
+}
+
+/// A first visit counts `first_visit_weight` times as much as a return.
+pub async fn tune(
+    mut corpus: Corpus,
+    name: &str,
+    first_visit_weight: f64,
+    protocol: &Protocol,
+    progress: &dyn Progress,
+) -> Result<Tuning, RankingError> {
+    let outer = Trial::new(&mut corpus, protocol, LEAST_QUERIES, progress).await?;
+    let smaller = Protocol {
+        most_queries: protocol.most_queries.min(MOST_FITTED_QUERIES),
+        ..protocol.clone()
+    };
+    let inner = Trial::new(&mut corpus, &smaller, LEAST_QUERIES, progress).await?;
+
+    progress.stage("Fitting weights", 0);
+    let [default, _] = Profile::built_in();
+    let [by_checkins, by_people] = [Counting::CheckIns, Counting::People].map(|counting| {
+        let start = Profile { counting, ..default.clone() };
+        let examples = inner.questions.par_iter().enumerate().filter_map(|(seed, question)| {
+            let importance = if question.is_first_visit { first_visit_weight } else { 1.0 };
+            example(&inner, question, &start, importance, seed as u64)
+        });
+        (counting, fit(&examples.collect::<Vec<_>>()))
+    });
+    let (counting, best) =
+        if by_people.1.merit > by_checkins.1.merit { by_people } else { by_checkins };
+
+    let rounded = Parts::from_array(best.weights.to_array().map(|weight| (weight * 1e3).round()));
+    let profile = Profile {
+        name: name.to_owned(),
+        weights: Weights::scaled(rounded).unwrap_or(default.weights),
+        proximity: Proximity::Decay { scale_m: best.scale_m.round() },
+        counting,
+        active_only: false,
+    };
+    let evaluation = measure(
+        &outer,
+        &[(default, Profile::DEFAULT), (profile.clone(), Profile::DEFAULT)],
+        progress,
+    );
+    Ok(Tuning { profile, fitted_queries: inner.questions.len(), evaluation })
+}
+
+/// A question's answer, and a sample of its other matches that favours the strong ones.
+fn example(
+    trial: &Trial,
+    question: &Question,
+    start: &Profile,
+    importance: f64,
+    seed: u64,
+) -> Option<Example> {
+    let (mut search, mut rng) = (trial.search(question, start), Pcg64Mcg::seed_from_u64(seed));
+    let (mut answer, mut rivals) = (None, Vec::new());
+    for rank in 1..=DEEPEST_RANK {
+        let Some(hit) = search.next() else { break };
+        let chance = (ALWAYS_KEPT / rank as f64).powf(1.3).min(1.0);
+        let candidate =
+            Candidate { distance_m: hit.distance_m, parts: hit.parts, stands_for: 1.0 / chance };
+        if search.id(&hit) == question.answer {
+            answer = Some(candidate);
+        } else if rng.random_bool(chance) {
+            rivals.push(candidate);
+        }
+    }
+    Some(Example { answer: answer?, rivals, importance })
+}

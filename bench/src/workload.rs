@@ -2,10 +2,7 @@
 
 use netr_common::score::Parts;
 use netr_proto::v1::{SearchRequest, search_request::When};
-use rand::{
-    RngExt, SeedableRng,
-    seq::{IndexedRandom, SliceRandom},
-};
+use rand::{RngExt, SeedableRng, seq::SliceRandom};
 use rand_pcg::Pcg64Mcg;
 
 use crate::flat::Flat;
@@ -66,20 +63,29 @@ pub(crate) fn sweep(flat: &Flat, setting: Setting, count: usize) -> Vec<SearchRe
     (0..count).map_while(request).collect()
 }
 
-/// A request by a random user, within about 500 m of a random place, and that place's words.
+/// A request from within about 500 m of a place, and that place's words. Half are by any user at any
+/// place. The others are drawn from the visits, and so are by active users where they really go.
 fn near_a_place(
     flat: &Flat,
     least_words: usize,
     active: bool,
     rng: &mut Pcg64Mcg,
 ) -> Option<(SearchRequest, Vec<u32>)> {
-    let draws =
-        (0..1_000_000).map(|_| (rng.random_range(0..flat.ids.len()), rng.random_range(0..24)));
-    let (place, hour) = { draws }.find(|&(place, hour)| {
+    let from_visits = rng.random_bool(0.5);
+    let mut draws = (0..1_000_000).map(|_| {
+        let (user, place) = if from_visits {
+            let at = rng.random_range(0..flat.visits.items().len());
+            (flat.visits.run_of(at), flat.visits.items()[at].0 as usize)
+        } else {
+            (rng.random_range(0..flat.users.len()), rng.random_range(0..flat.ids.len()))
+        };
+        (user, place, rng.random_range(0..24))
+    });
+    let (user, place, hour) = draws.find(|&(_, place, hour)| {
         flat.words[place].len() >= least_words && (!active || flat.time[hour][place] > 0.0)
     })?;
     let request = SearchRequest {
-        user_id: flat.users.choose(rng).cloned().unwrap_or_default(),
+        user_id: flat.users[user].clone(),
         location: Some(netr_tests::worlds::near(flat.locations[place], 0.004, rng).into()),
         when: Some(When::LocalHour(hour as i32)),
         ..SearchRequest::default()

@@ -168,13 +168,23 @@ struct Ring {
 }
 
 impl Ring {
+    /// An edge takes the short way round. One from -180 to 180 is the whole way, as in a band around
+    /// the globe, unless the ring closes only if it is no way at all.
     fn new(ring: &v1::Ring) -> Result<Self, AreaError> {
+        Self::unwound(ring, 180f64.next_up()..=360f64.next_down())
+            .or_else(|_| Self::unwound(ring, 180f64.next_up()..=360.0))
+    }
+
+    /// A step in longitude of a size in `crossings` goes over the antimeridian.
+    fn unwound(
+        ring: &v1::Ring,
+        crossings: std::ops::RangeInclusive<f64>,
+    ) -> Result<Self, AreaError> {
         let (mut vertices, mut turn, mut previous) = (Vec::new(), 0.0, None);
         for &location in ring.points.iter().chain(ring.points.first()) {
             let point = Point::try_from(location)?;
-            // An edge takes the short way round, unless it is the whole way from -180 to 180.
             let step: f64 = point.lon() - previous.replace(point.lon()).unwrap_or(point.lon());
-            if step.abs() > 180.0 && step.abs() < 360.0 {
+            if crossings.contains(&step.abs()) {
                 turn -= 360.0 * step.signum();
             }
             vertices.push([point.lon() + turn, point.lat()]);
@@ -267,6 +277,12 @@ mod tests {
             polygon(&[(0.0, 80.0), (120.0, 80.0), (-120.0, 80.0)]),
             Err(AreaError::AroundAPole)
         );
+        assert!(has(
+            &polygon(&[(179.0, 0.0), (180.0, 0.0), (-180.0, 0.0), (-179.0, 0.0), (180.0, 2.0)])
+                .unwrap(),
+            -179.9,
+            0.5
+        ));
         assert_eq!(polygon(&[(0.0, 0.0), (1.0, 1.0), (0.0, 0.0)]), Err(AreaError::TooFewVertices));
     }
 }

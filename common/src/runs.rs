@@ -68,6 +68,11 @@ impl<T> Runs<T> {
         self.starts.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
     }
 
+    /// The run that the item at some position among all is in.
+    pub fn run_of(&self, item: usize) -> usize {
+        self.starts.partition_point(|&start| start <= item) - 1
+    }
+
     /// Every item, with the number of its run.
     pub fn pairs(&self) -> impl Iterator<Item = (u32, &T)> + Clone {
         self.iter().zip(0..).flat_map(|(run, key)| run.iter().map(move |item| (key, item)))

@@ -11,7 +11,7 @@ use std::{
 use netr_common::snapshot::{Store, off_reactor};
 use netr_proto::v1::{GetPlaceResponse, GetStatusResponse, SearchRequest, SearchResponse};
 use prometheus_client::metrics::gauge::Gauge;
-use tokio::{task::JoinSet, time::Instant};
+use tokio::{sync::Semaphore, task::JoinSet, time::Instant};
 use tonic::Code;
 
 use crate::{
@@ -60,6 +60,8 @@ struct Inner {
     budget: RetryBudget,
     queries: AtomicU32,
     is_in_process: bool,
+    /// Turns at planning off the reactor, one for each core.
+    planners: Arc<Semaphore>,
     _control_plane: JoinSet<()>,
 }
 
@@ -76,6 +78,9 @@ impl Coordinator {
             budget,
             queries,
             is_in_process,
+            planners: Arc::new(Semaphore::new(
+                std::thread::available_parallelism().map_or(1, usize::from),
+            )),
             _control_plane: tasks,
         }))
     }
@@ -185,7 +190,14 @@ impl Coordinator {
         let plan = if request.prefix || request.typos {
             // Walking the vocabulary can take milliseconds.
             let (catalog, request) = (Arc::clone(&routing.catalog), request.clone());
-            off_reactor(move || catalog.plan(&request)).await?
+            let planned = async {
+                // The turn goes with the work, which runs on even if the caller gives up.
+                let turn = Arc::clone(&self.0.planners).acquire_owned().await;
+                off_reactor(move || (catalog.plan(&request), turn).0).await
+            };
+            tokio::time::timeout_at(deadline, planned)
+                .await
+                .map_err(|_| SearchError::DeadlineExceeded)??
         } else {
             routing.catalog.plan(request)?
         };

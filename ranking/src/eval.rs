@@ -110,8 +110,8 @@ pub(crate) fn measure(
     };
     Evaluation {
         queries: trial.questions.len(),
-        first_visits: trial.questions.iter().filter(|question| question.is_first_visit).count(),
-        users: trial.questions.chunk_by(|a, b| a.user == b.user).count(),
+        first_visits: trial.first_visits(),
+        users: trial.users(),
         rows: rankings.iter().zip(&ranks).map(row).collect(),
     }
 }

@@ -19,10 +19,21 @@ impl Estimate {
             .map(|of_user| of_user.iter().map(|value| value.1 - mean).sum::<f64>().powi(2))
             .sum();
         // One user says nothing of the spread, so the interval is then the whole range.
-        let margin =
-            if users > 1.0 { 1.96 * (squares * users / (users - 1.0)).sqrt() / count } else { 1.0 };
+        let margin = if users > 1.0 {
+            student_t(users - 1.0) * (squares * users / (users - 1.0)).sqrt() / count
+        } else {
+            1.0
+        };
         Self { mean, margin }
     }
+}
+
+/// The 97.5th percentile of Student's t, by a series that is good to 1% from 3 degrees of freedom up.
+fn student_t(freedom: f64) -> f64 {
+    1.96 + 2.372 / freedom
+        + 2.823 / freedom.powi(2)
+        + 2.556 / freedom.powi(3)
+        + 3.0 / freedom.powi(4)
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -80,7 +91,7 @@ mod tests {
         assert_eq!((metrics.hit_at_5.mean, metrics.gain.mean), (0.5, -0.5));
         assert!((metrics.mrr.mean - (1.0 + 1.0 / 3.0 + 1.0 / 7.0) / 4.0).abs() < 1e-12);
         assert!((metrics.ndcg_at_10.mean - (1.0 + 0.5 + 1.0 / 3.0) / 4.0).abs() < 1e-12);
-        assert!((metrics.hit_at_5.margin - 1.96 * (1.0f64 / 3.0).sqrt() / 2.0).abs() < 1e-12);
+        assert!((metrics.hit_at_5.margin - 3.182 * (1.0f64 / 3.0).sqrt() / 2.0).abs() < 0.005);
     }
 
     #[test]

@@ -76,10 +76,17 @@ impl Trial {
         }
         trial.questions.truncate(protocol.most_queries);
         trial.questions.sort_by_key(|question| question.user);
-        match trial.questions.len() {
-            queries if queries < needed => Err(RankingError::TooLittleData { queries, needed }),
-            _ => Ok(trial),
-        }
+        at_least("queries", trial.questions.len(), needed)?;
+        at_least("users", trial.users(), needed / 10)?;
+        Ok(trial)
+    }
+
+    pub(crate) fn users(&self) -> usize {
+        self.questions.chunk_by(|a, b| a.user == b.user).count()
+    }
+
+    pub(crate) fn first_visits(&self) -> usize {
+        self.questions.iter().filter(|question| question.is_first_visit).count()
     }
 
     fn question(&self, corpus: &Corpus, checkin: &HeldOut) -> Option<Question> {
@@ -138,4 +145,12 @@ impl Trial {
         };
         self.questions.par_iter().map(|question| rank(question).map(|hit| hit.0)).collect()
     }
+}
+
+pub(crate) fn at_least(
+    what: &'static str,
+    found: usize,
+    needed: usize,
+) -> Result<(), RankingError> {
+    if found < needed { Err(RankingError::TooLittleData { what, found, needed }) } else { Ok(()) }
 }

@@ -14,7 +14,7 @@ use crate::{
     RankingError,
     eval::{Evaluation, measure},
     fit::{Candidate, Example, fit},
-    trial::{DEEPEST_RANK, Protocol, Question, Trial},
+    trial::{DEEPEST_RANK, Protocol, Question, Trial, at_least},
 };
 
 /// Eight numbers fitted to fewer queries than this would be mostly noise.
@@ -48,6 +48,10 @@ pub async fn tune(
         ..protocol.clone()
     };
     let inner = Trial::new(&mut corpus, &smaller, LEAST_QUERIES, progress).await?;
+
+    if first_visit_weight > 1.0 {
+        at_least("first visits", inner.first_visits(), LEAST_QUERIES / 2)?;
+    }
 
     progress.stage("Fitting weights", 0);
     let [default, _] = Profile::built_in();

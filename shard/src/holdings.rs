@@ -13,9 +13,12 @@ use std::{
 use netr_proto::shard::v1::{Holding, Refusal, RefusalCause, Want};
 use tokio::time::Instant;
 
-use crate::partition::{Partition, Partitions};
+use crate::partition::{Partition, Partitions, Source};
 
 const RETRY_REFUSED_AFTER: Duration = Duration::from_secs(2);
+
+/// Three times as long as a coordinator takes to call again.
+const SURELY_UNWANTED: Duration = Duration::from_millis(1_500);
 
 enum State {
     Loading,
@@ -65,14 +68,12 @@ impl Holdings {
     }
 
     /// Renews leases, drops what has run out, and returns what is now to be loaded.
-    pub(crate) fn want(&mut self, wants: &[Want], now: Instant) -> Vec<Want> {
-        // Leases do not run while no coordinator is heard from: that says nothing of what they
-        // want, and what is dropped may not load again if the store is down too.
-        let silence = now.saturating_duration_since(self.last_contact);
-        self.last_contact = now;
-        if silence > self.lease / 2 {
+    pub(crate) fn want(&mut self, wants: &[Want], is_serving: bool, now: Instant) -> Vec<Want> {
+        // Leases run only while some serving coordinator is heard from. Its silence says nothing of
+        // what is wanted, and what is dropped may not load again if the store is down too.
+        if is_serving && now > std::mem::replace(&mut self.last_contact, now) + self.lease / 2 {
             let slots = self.snapshots.values_mut().flat_map(|held| held.slots.values_mut());
-            slots.for_each(|slot| slot.wanted_at += silence);
+            slots.for_each(|slot| slot.wanted_at = now);
         }
 
         let mut to_load = Vec::new();
@@ -97,15 +98,42 @@ impl Holdings {
             }
         }
 
+        if is_serving {
+            self.drop_unwanted_for(self.lease, now);
+        }
+        to_load
+    }
+
+    /// Frees early what no coordinator is asking for, because memory is short.
+    pub(crate) fn make_room(&mut self) {
+        let now = Instant::now();
+        if now < self.last_contact + SURELY_UNWANTED / 2 {
+            self.drop_unwanted_for(SURELY_UNWANTED, now);
+        }
+    }
+
+    fn drop_unwanted_for(&mut self, time: Duration, now: Instant) {
+        let lease = self.lease;
         self.snapshots.retain(|_, held| {
             let before = held.slots.len();
-            held.slots.retain(|_, slot| now < slot.wanted_at + self.lease);
+            // A refusal takes no room, and keeps the partition from being placed here again.
+            held.slots.retain(|_, slot| {
+                now < slot.wanted_at
+                    + if matches!(slot.state, State::Loaded(_)) { time } else { lease }
+            });
             if held.slots.len() < before {
                 held.refresh();
             }
             !held.slots.is_empty()
         });
-        to_load
+    }
+
+    /// A partition of another snapshot that was built from the same, as after a rollback or a tuning.
+    pub(crate) fn twin(&self, source: &Source) -> Option<Arc<Partition>> {
+        let mut loaded = self.snapshots.values().flat_map(Held::loaded);
+        loaded
+            .find(|(_, partition)| partition.source == *source)
+            .map(|(_, partition)| Arc::clone(partition))
     }
 
     /// Records how a load ended, unless its lease ran out meanwhile.
@@ -113,12 +141,12 @@ impl Holdings {
         &mut self,
         snapshot_id: &str,
         number: u32,
-        outcome: Result<Partition, (RefusalCause, String)>,
+        outcome: Result<Arc<Partition>, (RefusalCause, String)>,
     ) {
         let Some(held) = self.snapshots.get_mut(snapshot_id) else { return };
         let Some(slot) = held.slots.get_mut(&number) else { return };
         slot.state = match outcome {
-            Ok(partition) => State::Loaded(Arc::new(partition)),
+            Ok(partition) => State::Loaded(partition),
             Err((cause, detail)) => State::Refused { cause, detail, at: Instant::now() },
         };
         held.refresh();
@@ -130,7 +158,10 @@ impl Holdings {
 
     pub(crate) fn memory_bytes(&self) -> u64 {
         let loaded = self.snapshots.values().flat_map(Held::loaded);
-        loaded.map(|(_, partition)| partition.memory_bytes() as u64).sum()
+        let distinct: HashMap<_, _> = loaded
+            .map(|(_, partition)| (Arc::as_ptr(partition), partition.memory_bytes() as u64))
+            .collect();
+        distinct.values().sum()
     }
 
     pub(crate) fn report(&self) -> Vec<Holding> {
@@ -162,18 +193,19 @@ mod tests {
     #[test]
     fn a_partition_is_loaded_once_and_dropped_when_no_longer_wanted() {
         let (mut holdings, start) = (Holdings::new(LEASE), Instant::now());
-        assert_eq!(holdings.want(&want(&[0, 1]), start), want(&[0, 1]));
+        assert_eq!(holdings.want(&want(&[0, 1]), true, start), want(&[0, 1]));
         for second in 1..=10 {
-            assert_eq!(holdings.want(&want(&[0]), start + Duration::from_secs(second)), []);
+            assert_eq!(holdings.want(&want(&[0]), true, start + Duration::from_secs(second)), []);
         }
-        assert_eq!(holdings.want(&want(&[0, 1]), start + LEASE), want(&[1]));
+        assert_eq!(holdings.want(&want(&[0, 1]), true, start + LEASE), want(&[1]));
     }
 
     #[test]
-    fn leases_stand_still_while_no_coordinator_calls() {
+    fn leases_stand_still_while_no_serving_coordinator_calls() {
         let (mut holdings, start) = (Holdings::new(LEASE), Instant::now());
-        holdings.want(&want(&[0]), start);
-        holdings.want(&[], start + LEASE * 100);
-        assert_eq!(holdings.want(&want(&[0]), start + LEASE * 100), []);
+        holdings.want(&want(&[0]), true, start);
+        (1..100).for_each(|leases| drop(holdings.want(&[], false, start + LEASE * leases / 4)));
+        holdings.want(&[], true, start + LEASE * 100);
+        assert_eq!(holdings.want(&want(&[0]), true, start + LEASE * 100), []);
     }
 }

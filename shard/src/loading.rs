@@ -1,10 +1,16 @@
 //! Loading the partitions that a coordinator wants, within the memory budget.
 
+use std::sync::Arc;
+
 use futures::{StreamExt, stream};
 use netr_common::snapshot::{Snapshot, SnapshotId, Store, StoreError, memory_estimate};
 use netr_proto::shard::v1::{RefusalCause, Want};
 
-use crate::{partition::Partition, shard::Shard};
+use crate::{
+    holdings::Holdings,
+    partition::{Partition, Source},
+    shard::Shard,
+};
 
 /// Partitions being fetched and built at once. Each needs a few times its own size meanwhile.
 pub(crate) const PARALLEL_LOADS: usize = 2;
@@ -21,8 +27,11 @@ pub(crate) async fn load(shard: Shard, Want { snapshot_id, partitions }: Want) {
         };
         let mut holdings = shard.holdings();
         // The estimate only spared a hopeless load. This check, under the lock, holds the budget.
-        let outcome = outcome.and_then(|p| {
-            fits(&shard, holdings.memory_bytes(), p.memory_bytes() as u64).map(|()| p)
+        let outcome = outcome.and_then(|partition| match holdings.twin(&partition.source) {
+            Some(twin) => Ok(twin),
+            None => {
+                fits(&shard, &mut holdings, partition.memory_bytes() as u64).map(|()| partition)
+            }
         });
         let refusal = outcome.as_ref().err().cloned();
         holdings.settle(&snapshot_id, number, outcome);
@@ -60,23 +69,33 @@ async fn snapshot(store: &Store, snapshot_id: &str) -> Result<Snapshot, StoreErr
     Ok(snapshot)
 }
 
-async fn partition(shard: &Shard, snapshot: &Snapshot, number: u32) -> Result<Partition, Refused> {
-    let estimate = snapshot.manifest.partitions.get(number as usize).map_or(0, memory_estimate);
-    let used = shard.holdings().memory_bytes();
-    fits(shard, used, estimate)?;
-    Partition::load(&shard.0.store, snapshot, number).await.map_err(refused)
+async fn partition(
+    shard: &Shard,
+    snapshot: &Snapshot,
+    number: u32,
+) -> Result<Arc<Partition>, Refused> {
+    if let Some(entry) = snapshot.manifest.partitions.get(number as usize) {
+        let mut holdings = shard.holdings();
+        if let Some(twin) = holdings.twin(&Source::of(snapshot, entry)) {
+            return Ok(twin);
+        }
+        fits(shard, &mut holdings, memory_estimate(entry))?;
+    }
+    Partition::load(&shard.0.store, snapshot, number).await.map(Arc::new).map_err(refused)
 }
 
-fn fits(shard: &Shard, used: u64, more: u64) -> Result<(), Refused> {
-    match shard.0.options.memory_budget_bytes {
-        Some(budget) if used.saturating_add(more) > budget => Err((
-            RefusalCause::NoMemory,
-            format!(
-                "a partition of {more} bytes does not fit a memory budget of {budget}; add shards or raise --memory-budget"
-            ),
-        )),
-        _ => Ok(()),
+fn fits(shard: &Shard, holdings: &mut Holdings, more: u64) -> Result<(), Refused> {
+    let Some(budget) = shard.0.options.memory_budget_bytes else { return Ok(()) };
+    let has_room = |holdings: &Holdings| holdings.memory_bytes().saturating_add(more) <= budget;
+    if !has_room(holdings) {
+        holdings.make_room();
     }
+    let problem = || {
+        format!(
+            "a partition of {more} bytes does not fit a memory budget of {budget}; add shards or raise --memory-budget"
+        )
+    };
+    if has_room(holdings) { Ok(()) } else { Err((RefusalCause::NoMemory, problem())) }
 }
 
 fn refused(error: StoreError) -> Refused {

@@ -45,8 +45,23 @@ pub(crate) struct Label {
     pub location: Point,
 }
 
+/// All that a partition is built from: the hash of its file, and the corpus's highest counts.
+#[derive(Default, PartialEq)]
+pub(crate) struct Source(Vec<u8>, [u32; 2]);
+
+impl Source {
+    pub(crate) fn of(snapshot: &Snapshot, entry: &stored::PartitionEntry) -> Self {
+        let totals = snapshot.manifest.totals.unwrap_or_default();
+        Self(
+            entry.file.clone().unwrap_or_default().hash,
+            [totals.most_checkins, totals.most_visitors],
+        )
+    }
+}
+
 /// A TR-tree, its value blocks, and its places in tree order.
 pub struct Partition {
+    pub(crate) source: Source,
     /// The frame of the tree's rectangles.
     pub(crate) frame: LocalFrame,
     /// The least and greatest "up" of any place in that frame: the rectangles' third side.
@@ -69,9 +84,12 @@ impl Partition {
             entry.ok_or_else(|| snapshot.inconsistent(format!("it has no partition {number}")))?;
         let totals = snapshot.manifest.totals.unwrap_or_default();
         let file = store.read(entry.file.as_ref()).await?;
-        off_reactor(move || Self::new(&file, &totals)).await.map_err(|cause| {
-            snapshot.inconsistent(format!("partition {}: {cause}", cell_name(entry.cell)))
-        })
+        let source = Source::of(snapshot, entry);
+        off_reactor(move || Self::new(&file, &totals).map(|partition| Self { source, ..partition }))
+            .await
+            .map_err(|cause| {
+                snapshot.inconsistent(format!("partition {}: {cause}", cell_name(entry.cell)))
+            })
     }
 
     /// Loads every partition of a snapshot.
@@ -155,6 +173,7 @@ impl Partition {
             + size_of_val(&positions[..])
             + text_bytes.sum::<usize>();
         Ok(Self {
+            source: Source::default(),
             frame,
             up_m,
             tree,

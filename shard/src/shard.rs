@@ -131,7 +131,7 @@ impl ShardApi for Shard {
             *needed_at = Some(Instant::now());
         }
         let mut holdings = self.holdings();
-        for want in holdings.want(&request.wants, Instant::now()) {
+        for want in holdings.want(&request.wants, request.is_serving, Instant::now()) {
             tokio::spawn(loading::load(self.clone(), want));
         }
         let response = HoldResponse {

@@ -198,7 +198,11 @@ impl<'a> Oracle<'a> {
             .map(|(nth, &word)| (word, request.prefix && nth == typed.len()))
             .collect();
         let (columns, bests): (Vec<_>, Vec<f64>) = asked
-            .into_iter()
+            .iter()
+            .copied()
+            .filter(|&(word, is_last)| {
+                !(is_last && asked.contains(&(word, false)) && self.idf(word).is_some())
+            })
             .map(|(word, is_last)| self.column(word, is_last, request.typos))
             .unzip();
         let text = |place: usize| {

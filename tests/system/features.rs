@@ -65,12 +65,23 @@ async fn words_may_be_unfinished_or_misspelt_and_exact_ones_come_first() {
     for (query, prefix, typos) in [
         ("blue bot", false, false),
         ("blu bottle", true, false),
+        ("blue bot ", true, false),
         ("baz", false, true),
         ("bxttlx", false, true),
         ("1235", false, true),
     ] {
         assert!(typed(&engine, query, prefix, typos).await.is_empty(), "{query}");
     }
+}
+
+#[tokio::test]
+async fn guessing_leaves_the_scores_of_exact_matches_alone() {
+    let engine = named(&["Pizza", "Jazz", "Pizzas and Jazz"].map(String::from)).await;
+    let plain = request(
+        json!({"location": {}, "query": "pizza pizzas jazz", "match": "MATCH_ANY", "local_hour": 0}),
+    );
+    let guessing = SearchRequest { prefix: true, typos: true, ..plain.clone() };
+    assert_eq!(engine.search(&guessing).await.hits, engine.search(&plain).await.hits);
 }
 
 #[tokio::test]

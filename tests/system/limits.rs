@@ -1,6 +1,7 @@
 //! Overload, memory budgets, ageing connections and draining.
 
 use futures::{StreamExt, stream::FuturesUnordered};
+use netr_proto::v1::GetStatusResponse;
 use netr_tests::{
     eventually,
     load::Load,
@@ -9,7 +10,7 @@ use netr_tests::{
 use serde_json::Value;
 use tonic::Code;
 
-use crate::{everywhere, world};
+use crate::{WORLD, everywhere, world};
 
 #[tokio::test]
 async fn queries_beyond_the_limit_are_refused_while_the_others_wait() {
@@ -41,7 +42,8 @@ async fn a_shard_refuses_what_exceeds_its_budget_and_another_takes_it() {
             small.address
         ))
         .await;
-    let alone = coordinator.status_when(|status| status.trouble.contains("--memory-budget")).await;
+    let alone =
+        coordinator.status_when(|status| status.refused_snapshot.contains("--memory-budget")).await;
     assert!(!alone.ready);
 
     let _large = sandbox.start(&format!("shard --store store --listen {later}")).await;
@@ -52,6 +54,44 @@ async fn a_shard_refuses_what_exceeds_its_budget_and_another_takes_it() {
         coordinator.client().search(everywhere()).await.unwrap().get_ref().hits.len(),
         1_000
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_snapshot_that_does_not_fit_blocks_neither_failover_nor_restarts_nor_rollback() {
+    let sandbox = world();
+    let flags = "shard --store store --memory-budget 900kB";
+    let mut shards = vec![sandbox.start(flags).await, sandbox.start(flags).await];
+    let flags = format!(
+        "coordinator --store store --replicas 1 --poll-interval 50ms --shards {},{}",
+        shards[0].address, shards[1].address
+    );
+    let coordinator = sandbox.start(&flags).await;
+    let first = coordinator.status_when(|status| status.ready).await.snapshot_id;
+
+    let many: String =
+        (0..9_000).map(|id| format!("x{id},{},{}\n", id % 50, id / 50 - 90)).collect();
+    sandbox.write("many.csv", format!("id,lat,lon\n{many}"));
+    for _ in 0..2 {
+        sandbox.run(&format!("build --store store {WORLD} --places many.csv --trust-coordinates"));
+    }
+    coordinator.status_when(|status| status.refused_snapshot.contains("snapshot 3")).await;
+    shards.pop();
+    let is_whole = |status: &GetStatusResponse| {
+        status.ready && status.shards.iter().any(|shard| !shard.error.is_empty())
+    };
+    assert_eq!(coordinator.status_when(is_whole).await.snapshot_id, first);
+
+    let fresh = sandbox.start(&flags).await;
+    assert_eq!(fresh.status_when(is_whole).await.snapshot_id, first);
+    assert!(
+        sandbox
+            .run(&format!("snapshots --store store prune --server {}", fresh.url()))
+            .contains("Removed 0 snapshot")
+    );
+    sandbox.run("snapshots --store store rollback");
+    fresh
+        .status_when(|status| status.ready && status.snapshot_id == first.replacen('1', "4", 1))
+        .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

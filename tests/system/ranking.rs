@@ -1,9 +1,12 @@
 //! `netr eval` and `netr tune`.
 
-use netr_common::snapshot::Store;
-use netr_indexer::{BuildOptions, Corpus, Silent, build, restore, synthetic::City};
-use netr_ranking::hold_out;
-use netr_tests::{sandbox::Sandbox, shared};
+use netr_common::{score::Profile, snapshot::Store};
+use netr_indexer::{
+    BuildOptions, CheckIn, Corpus, LocalTime, Silent, build, restore, synthetic::City,
+};
+use netr_proto::store::v1::TimeKnown;
+use netr_ranking::{Protocol, evaluate, hold_out};
+use netr_tests::{sandbox::Sandbox, shared, worlds::Town};
 use serde_json::Value;
 
 use crate::{WORLD, world};
@@ -80,6 +83,31 @@ fn no_held_out_check_in_reaches_the_model() {
 
     tampered.checkins[0].place += 1;
     assert!(model(tampered).1 != honest, "an early check-in does reach it");
+}
+
+#[tokio::test]
+async fn a_place_that_only_held_out_check_ins_know_is_never_found_by_them() {
+    let mut town = Town::default();
+    (0..20).for_each(|number| _ = town.place(&format!("p{number:02}"), (0.0, 0.0), "Bar"));
+    let mut corpus = Corpus {
+        users: (0..40).map(|user| user.to_string()).collect(),
+        neighbours: None,
+        ..town.0
+    };
+    for (user, day) in (0..40).flat_map(|user| (0..10).map(move |day| (user, day))) {
+        let time =
+            LocalTime { seconds: i64::from(day) * 86_400, utc_offset_s: 0, known: TimeKnown::All };
+        corpus.checkins.push(CheckIn {
+            place: if day < 8 { (user + day) % 19 } else { 19 },
+            time,
+            user: Some(user),
+        });
+    }
+    // Everyone's last two days are at the last place. If the model knew, any part would put it first.
+    let protocol = Protocol { build: BuildOptions::default(), most_queries: 1_000 };
+    let evaluation = evaluate(corpus, &Profile::built_in(), &protocol, &Silent).await.unwrap();
+    assert_eq!((evaluation.queries, evaluation.first_visits), (80, 40));
+    assert!(evaluation.rows.iter().all(|row| row.overall.mrr.mean < 1.0 / 19.0), "{evaluation:?}");
 }
 
 #[test]

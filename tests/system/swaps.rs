@@ -173,8 +173,9 @@ async fn pruning_keeps_the_last_two_sound_snapshots_and_young_files() {
     assert!(sandbox.contents("store").len() < before - 10);
     assert!(sandbox.run("snapshots --store store verify 2").contains("sound"));
     assert!(sandbox.run("snapshots --store store rollback").contains("Published snapshot 3-"));
+    assert!(sandbox.run("snapshots --store store rollback").contains("Published snapshot 2-"));
 
-    sandbox.write("store/manifests/0000000006.netr", b"NETR\x09\0\0\0from the future");
+    sandbox.write("store/manifests/0000000007.netr", b"NETR\x09\0\0\0from the future");
     assert!(sandbox.fail("snapshots --store store prune --grace 0").contains("upgrade netr"));
-    assert_eq!(numbers(), "23456");
+    assert_eq!(numbers(), "234567");
 }

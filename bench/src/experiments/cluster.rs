@@ -57,6 +57,19 @@ pub(crate) fn latency(
 
     for (words, kind) in BROAD.into_iter().enumerate() {
         let requests = broad(&subject.flat, words, args.queries * 4);
+        subject.compare(&requests[..requests.len().min(SLOW_QUERIES)])?;
+        for (request, plan) in requests.iter().zip(subject.plans(&requests)?).take(SLOW_QUERIES) {
+            let mut expected = Answer::default();
+            subject.engines[0].0.search(plan.query, plan.k, &mut expected)?;
+            let hits = runtime
+                .block_on(async { cluster.coordinator.client().search(request.clone()).await })?
+                .into_inner()
+                .hits;
+            ensure!(
+                hits.iter().map(|hit| hit.score).eq(expected.scores),
+                "the cluster's answer differs"
+            );
+        }
         let (empty, netr) = runtime.block_on(async {
             let mut nothing = HealthClient::new(
                 eventually("the empty server listens", async || endpoint.connect().await.ok())
@@ -80,7 +93,7 @@ pub(crate) fn latency(
         })?;
 
         let (plans, mut postgis) =
-            (subject.plans(&requests[..requests.len().min(SLOW_QUERIES * 2)])?, Vec::new());
+            (subject.plans(&requests[..requests.len().min(SLOW_QUERIES)])?, Vec::new());
         for (engine, _) in
             subject.engines.iter_mut().filter(|(engine, _)| engine.name() == "PostGIS")
         {

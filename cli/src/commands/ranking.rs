@@ -66,6 +66,11 @@ impl CommonArgs {
                 "warning: the neighbours were given, so they are used as they are; if they were learnt from the latest check-ins, `social` is flattered",
             );
         }
+        if corpus.places.iter().any(|place| !place.review_words.is_empty()) {
+            note(
+                "warning: the words of reviews are left out, as those of held-out reviews would give the answers away",
+            );
+        }
         let profiles =
             snapshot.manifest.profiles.iter().map(Profile::from_stored).collect::<Option<_>>();
         let profiles =
@@ -100,17 +105,22 @@ impl TuneArgs {
         drop(meter);
 
         let (profile, mut published) = (tuning.profile.to_stored(), None);
-        if !self.dry_run {
+        let row = tuning.evaluation.rows.last().context("the new profile was not measured")?;
+        let gain =
+            if self.first_visits.is_some() { row.first_visits.gain } else { row.overall.gain };
+        let is_worse = gain.mean < 0.0;
+        if is_worse {
+            note(
+                "warning: the new profile ranks worse than `default` on this data, so it is not published",
+            );
+        } else if !self.dry_run {
             // A build may have come meanwhile, and publishing the older data again would undo it.
             let mut manifest = store.latest().await?.manifest;
             manifest.profiles.retain(|other| other.name != profile.name);
             manifest.profiles.push(profile.clone());
             published = Some(store.publish(Draft::from(manifest)).await?.id.to_string());
         }
-        let gain = tuning.evaluation.rows.last().map(|row| {
-            if self.first_visits.is_some() { row.first_visits.gain } else { row.overall.gain }
-        });
-        if gain.is_some_and(|gain| gain.mean <= gain.margin) {
+        if !is_worse && gain.mean <= gain.margin {
             note("warning: the new profile is not clearly better than `default` on this data");
         }
 

@@ -61,7 +61,7 @@ struct FrontArgs {
     #[arg(long, env = "NETR_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:7700")]
     listen: String,
     /// Serve the console, a map to search on, at /
-    #[arg(long, env = "NETR_CONSOLE")]
+    #[arg(long, env = "NETR_CONSOLE", value_parser = clap::builder::BoolishValueParser::new())]
     console: bool,
     /// The longest that a query may take, whatever its own deadline
     #[arg(long, env = "NETR_TIMEOUT", value_name = "TIME", default_value = "10s", value_parser = units::interval)]

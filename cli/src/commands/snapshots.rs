@@ -8,6 +8,7 @@ use netr_coordinator::Catalog;
 use netr_shard::Partition;
 
 use crate::{
+    client::{ClientArgs, explain},
     output::{bytes, count, note, say, table},
     units,
 };
@@ -33,7 +34,7 @@ enum Action {
     },
     /// Publish an earlier snapshot again, under a new number, so that servers go back to it
     Rollback {
-        /// Its number or id [default: the last sound one that differs from the latest]
+        /// Its number or id [default: the last sound one before the latest was first published]
         #[arg(value_parser = number)]
         snapshot: Option<u64>,
     },
@@ -48,6 +49,11 @@ enum Action {
         /// Only say what would be removed
         #[arg(long)]
         dry_run: bool,
+        /// Also keep the snapshot that this coordinator serves, in case newer ones do not fit its shards
+        #[arg(long, value_name = "URL")]
+        server: Option<String>,
+        #[command(flatten)]
+        client: Box<ClientArgs>,
     },
 }
 
@@ -80,8 +86,22 @@ impl Args {
                     store.publish(earlier.manifest.into()).await?.id
                 )
             }
-            Action::Prune { keep, grace, dry_run } => {
-                let pruned = store.prune(keep, grace, dry_run).await?;
+            Action::Prune { keep, grace, dry_run, server, client } => {
+                let mut served = None;
+                if let Some(server) = server {
+                    let status = client
+                        .connect(&server)
+                        .await?
+                        .status()
+                        .await
+                        .map_err(|status| explain(&status))?;
+                    served = Some(
+                        number(&status.snapshot_id)
+                            .ok()
+                            .context("that coordinator serves no snapshot")?,
+                    );
+                }
+                let pruned = store.prune(keep, served, grace, dry_run).await?;
                 let verb = if dry_run { "Would remove" } else { "Removed" };
                 format!(
                     "{verb} {} snapshot(s) and {} file(s), {}.",
@@ -138,17 +158,24 @@ async fn verify(store: &Store, number: u64) -> Result<Snapshot, StoreError> {
     Ok(snapshot)
 }
 
+/// Going back from a rollback goes further back, not to the snapshot that it undid.
 async fn previous(store: &Store, numbers: &[u64]) -> anyhow::Result<Snapshot> {
-    let latest = store.latest().await.ok().map(|snapshot| snapshot.manifest);
-    for &number in numbers.iter().rev().skip(1) {
+    let (latest, mut first_copy) = (store.latest().await.ok().map(|snapshot| snapshot.manifest), 0);
+    while first_copy + 1 < numbers.len()
+        && !store
+            .snapshot(numbers[first_copy])
+            .await
+            .is_ok_and(|other| Some(other.manifest) == latest)
+    {
+        first_copy += 1;
+    }
+    for &number in numbers[..first_copy].iter().rev() {
         match verify(store, number).await {
-            Ok(snapshot) if Some(&snapshot.manifest) != latest.as_ref() => return Ok(snapshot),
-            Ok(_) => {}
             Err(error) if error.is_unreadable() => {
                 note(format_args!("warning: passing over snapshot {number}: {error}"))
             }
-            Err(error) => return Err(error.into()),
+            verified => return Ok(verified?),
         }
     }
-    bail!("the store has no earlier snapshot that is sound and differs from the latest")
+    bail!("the store has no earlier snapshot that is sound; name one to go forward again")
 }

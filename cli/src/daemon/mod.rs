@@ -35,7 +35,7 @@ pub(crate) struct DaemonArgs {
     #[arg(long, env = "NETR_OPS_LISTEN", value_name = "ADDR", help_heading = "Monitoring")]
     ops_listen: Option<String>,
     /// Let --ops-listen be beyond loopback. That port has no authentication, and gives no data
-    #[arg(long, env = "NETR_OPS_PUBLIC", help_heading = "Monitoring")]
+    #[arg(long, env = "NETR_OPS_PUBLIC", value_parser = clap::builder::BoolishValueParser::new(), help_heading = "Monitoring")]
     ops_public: bool,
 }
 
@@ -54,7 +54,7 @@ struct AccessArgs {
     #[arg(long, env = "NETR_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
     /// Listen beyond loopback with neither tokens nor client certificates
-    #[arg(long, env = "NETR_ALLOW_UNAUTHENTICATED")]
+    #[arg(long, env = "NETR_ALLOW_UNAUTHENTICATED", value_parser = clap::builder::BoolishValueParser::new())]
     allow_unauthenticated: bool,
 }
 

@@ -33,19 +33,25 @@ impl Store {
     /// Removes all before the newest `keep` sound snapshots, and then the files that no snapshot
     /// names. Damaged ones do not count, as servers will have stayed on an earlier one.
     ///
+    /// `served` is one that servers are known to be on: it stays, with all after it and one before.
     /// Files younger than `grace` stay, as they may be those of a build that is still running.
     pub async fn prune(
         &self,
         keep: usize,
+        served: Option<u64>,
         grace: Duration,
         dry_run: bool,
     ) -> Result<Pruned, StoreError> {
         let mut pruned = Pruned { snapshots: self.numbers().await?, ..Pruned::default() };
+        let before_served = served.map_or(usize::MAX, |served| {
+            pruned.snapshots.partition_point(|&number| number < served)
+        });
         let mut sound = 0;
         while sound < keep.max(ALWAYS_KEPT) {
             let Some(number) = pruned.snapshots.pop() else { break };
             sound += usize::from(unless_damaged(self.verify(number).await)?.is_some());
         }
+        pruned.snapshots.truncate(before_served.saturating_sub(1));
         for &number in pruned.snapshots.iter().filter(|_| !dry_run) {
             self.objects.delete(&manifest_path(number)).await?;
         }

@@ -1,7 +1,7 @@
 //! Where one snapshot's partitions should be, against where they are.
 
 use netr_common::runs::Runs;
-use netr_proto::shard::v1::{RefusalCause, Want};
+use netr_proto::shard::v1::{Refusal, RefusalCause, Want};
 
 use super::{
     member::Member,
@@ -25,7 +25,9 @@ pub(super) struct Layout {
     /// Copies that have been asked for, and neither loaded nor refused.
     pub loading: usize,
     /// Why the snapshot cannot be served, if that is so.
-    pub unreadable: Option<String>,
+    pub unservable: Option<Refusal>,
+    /// The refusal of a partition that is short of copies because it does not fit.
+    pub starved: Option<Refusal>,
     /// Why a partition that no shard has was last refused.
     pub refusal: Option<String>,
 }
@@ -51,7 +53,8 @@ impl Layout {
             uncovered: 0,
             under_replicated: 0,
             loading: 0,
-            unreadable: None,
+            unservable: None,
+            starved: None,
             refusal: None,
         };
         for (partition, placed) in (0..).zip(placed.iter()) {
@@ -72,6 +75,16 @@ impl Layout {
 
             let copies = keepers.iter().filter(|m| has(m) && members[**m].is_up()).count();
             layout.under_replicated += usize::from(copies < replicas);
+            let out_of_memory = || {
+                eligible
+                    .iter()
+                    .filter_map(refusal)
+                    .find(|r| r.cause() == RefusalCause::NoMemory)
+                    .cloned()
+            };
+            if copies < replicas.min(eligible.len()) {
+                layout.starved = layout.starved.or_else(out_of_memory);
+            }
             if copies == 0 {
                 layout.uncovered += 1;
                 let refusals: Vec<_> = eligible.iter().filter_map(refusal).collect();
@@ -80,7 +93,9 @@ impl Layout {
                 if let Some(first) =
                     unreadable.first().filter(|_| unreadable.len() >= WITNESSES.min(eligible.len()))
                 {
-                    layout.unreadable = Some(first.detail.clone());
+                    layout.unservable = Some((**first).clone());
+                } else if refusals.len() == eligible.len() {
+                    layout.unservable = layout.unservable.or_else(out_of_memory);
                 }
                 layout.refusal =
                     layout.refusal.or_else(|| refusals.first().map(|r| r.detail.clone()));

@@ -2,12 +2,15 @@
 //!
 //! A snapshot is first `incoming`: shards load it while queries still go to the one that is
 //! `serving`. When its partitions are all in place it becomes `serving`, in one swap of the routing
-//! table. If shards find it unreadable it is dropped, and the watcher is told.
+//! table. If shards find it unreadable, or have no room for it, it is dropped, and the watcher is told.
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use netr_common::server::Readiness;
-use netr_proto::{shard::v1::HoldRequest, v1::GetStatusResponse};
+use netr_proto::{
+    shard::v1::{HoldRequest, Refusal},
+    v1::GetStatusResponse,
+};
 use tokio::{
     sync::{mpsc, oneshot},
     time::Instant,
@@ -30,7 +33,7 @@ const REPLICA_PATIENCE: Duration = Duration::from_secs(30);
 /// A snapshot to move to, and where to say how that ended.
 pub(super) struct Offer {
     pub catalog: Arc<Catalog>,
-    pub verdict: oneshot::Sender<Result<(), String>>,
+    pub verdict: oneshot::Sender<Result<(), Refusal>>,
 }
 
 struct Incoming {
@@ -121,7 +124,12 @@ impl Placer {
             let layout = Layout::new(&catalog, &members, self.replicas);
             let covered_since = incoming.covered_since.unwrap_or_else(Instant::now);
             incoming.covered_since = Some(covered_since).filter(|_| layout.uncovered == 0);
-            if let Some(cause) = layout.unreadable {
+            // When memory is short, what is being served comes first.
+            let crowds_out_serving = || {
+                let serving = Layout::new(self.serving.as_ref()?, &members, self.replicas);
+                serving.starved.filter(|_| serving.uncovered > 0 && layout.uncovered > 0)
+            };
+            if let Some(cause) = layout.unservable.clone().or_else(crowds_out_serving) {
                 let _ = incoming.offer.verdict.send(Err(cause));
             } else if layout.uncovered == 0
                 && (layout.loading == 0 || covered_since.elapsed() > REPLICA_PATIENCE)
@@ -169,7 +177,11 @@ impl Placer {
                 .iter()
                 .filter_map(|(catalog, layout)| layout.want(catalog, position))
                 .collect();
-            member.want(HoldRequest { wants, has_other_shards });
+            member.want(HoldRequest {
+                wants,
+                has_other_shards,
+                is_serving: self.serving.is_some(),
+            });
         }
         self.announce(status, readiness);
         if let Some(verdict) = switched {

@@ -3,6 +3,7 @@
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use netr_common::snapshot::{Listed, Store, StoreError};
+use netr_proto::shard::v1::{Refusal, RefusalCause};
 use tokio::{
     sync::{mpsc, oneshot},
     time::Instant,
@@ -14,6 +15,10 @@ use crate::catalog::Catalog;
 /// A refused snapshot is tried again after this, in case its files have been restored.
 const RETRY_REFUSED_AFTER: Duration = Duration::from_secs(300);
 
+/// One that did not fit is tried again sooner, as shards may have been added. With nothing else to
+/// serve, it is tried again almost at once.
+const RETRY_TOO_LARGE_AFTER: [Duration; 2] = [Duration::from_secs(30), Duration::from_secs(2)];
+
 /// Between looks at the store while there is nothing to serve.
 const STARTING_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -22,7 +27,8 @@ pub(super) struct Watcher {
     store: Store,
     offers: mpsc::Sender<Offer>,
     serving: Option<Listed>,
-    offered: Option<(Listed, oneshot::Receiver<Result<(), String>>)>,
+    offered: Option<(Listed, oneshot::Receiver<Result<(), Refusal>>)>,
+    /// With when to try each again.
     refused: HashMap<Listed, Instant>,
 }
 
@@ -61,14 +67,23 @@ impl Watcher {
                         self.shared.store.send_modify(|status| status.refusal.clear());
                     }
                 }
-                Ok(Ok(Err(cause))) => self.refuse(listed, cause),
+                Ok(Ok(Err(refusal))) => {
+                    let too_large = RETRY_TOO_LARGE_AFTER[usize::from(self.serving.is_none())];
+                    let retry_after = if refusal.cause() == RefusalCause::NoMemory {
+                        too_large
+                    } else {
+                        RETRY_REFUSED_AFTER
+                    };
+                    self.refuse(listed, refusal.detail, retry_after);
+                }
                 Ok(Err(_)) => return,
             }
         }
     }
 
     async fn look(&mut self) -> Result<(), StoreError> {
-        self.refused.retain(|_, at| at.elapsed() < RETRY_REFUSED_AFTER);
+        // A retry must not push out an older snapshot that is being loaded in the meantime.
+        self.refused.retain(|_, retry_at| self.offered.is_some() || Instant::now() < *retry_at);
         let listing = self.store.listing().await?;
         if listing.is_empty() {
             return Err(StoreError::Empty(self.store.to_string()));
@@ -91,16 +106,18 @@ impl Watcher {
                     self.offered = Some((listed, heard));
                     break;
                 }
-                Err(error) if error.is_unreadable() => self.refuse(listed, error.to_string()),
+                Err(error) if error.is_unreadable() => {
+                    self.refuse(listed, error.to_string(), RETRY_REFUSED_AFTER)
+                }
                 Err(error) => return Err(error),
             }
         }
         Ok(())
     }
 
-    fn refuse(&mut self, listed: Listed, cause: String) {
+    fn refuse(&mut self, listed: Listed, cause: String, retry_after: Duration) {
         tracing::error!(snapshot = listed.number, cause, "refusing a snapshot");
-        self.refused.insert(listed, Instant::now());
+        self.refused.insert(listed, Instant::now() + retry_after);
         self.shared.metrics.snapshots_refused.inc();
         if self.refused.keys().all(|refused| refused.number <= listed.number) {
             let refusal = format!("snapshot {} cannot be served: {cause}", listed.number);

@@ -1,5 +1,7 @@
 //! A query's words as terms of one snapshot. Each function gives `None` if no place can match.
 
+use std::collections::HashSet;
+
 use netr_common::{query::Term, score::ratio, words::Token};
 use netr_proto::v1::SearchRequest;
 
@@ -37,7 +39,10 @@ pub(super) fn with_guesses(
 ) -> Option<Vec<Term>> {
     let mut typed: Vec<(&str, bool, u8)> = Vec::new();
     for (at, token) in tokens.iter().enumerate() {
-        let is_unfinished = request.prefix && at + 1 == tokens.len() && !token.unspaced;
+        let is_unfinished = request.prefix
+            && !request.query.ends_with(char::is_whitespace)
+            && at + 1 == tokens.len()
+            && !token.unspaced;
         let letters = token.text.chars().filter(|c| c.is_alphabetic()).count();
         let edits = if request.typos && !token.unspaced {
             u8::from(letters >= 4) + u8::from(letters >= 8)
@@ -48,6 +53,9 @@ pub(super) fn with_guesses(
     }
     typed.sort_unstable();
     typed.dedup();
+    // Two ways of writing one word count once, as they do without guesses.
+    let mut seen = HashSet::new();
+    typed.retain(|&(form, ..)| lexicon.find(form).is_none_or(|word| seen.insert(word)));
 
     let (mut terms, mut highest) = (Vec::new(), 0.0);
     for (form, is_unfinished, edits) in typed {

@@ -1,5 +1,7 @@
 //! Which column holds which field, and whose layout a header is.
 
+use jiff::{fmt::temporal::Pieces, tz::TimeZone};
+
 use super::options::{Columns, Layout};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,11 +49,15 @@ const PLACE_IDS: &str = "placeid venueid businessid poiid locationid locid spoti
 const USER_IDS: &str = "uid userid1 user1 customerid memberid | user username source from";
 
 const POSITION: [Titles; 3] = [
-    (Field::Lat, "lat", "latitude | *latitude *.lat venuelat placelat latdeg | y"),
+    (
+        Field::Lat,
+        "lat",
+        "latitude | venuelatitude placelatitude *.latitude *.lat venuelat placelat latdeg | y",
+    ),
     (
         Field::Lon,
         "lon",
-        "longitude lng long | *longitude *.lon *.lng venuelon venuelng placelon placelng londeg | x",
+        "longitude lng long | venuelongitude placelongitude *.longitude *.lon *.lng venuelon venuelng placelon placelng londeg | x",
     ),
     (Field::Point, "geometry", "geom wkt thegeom point | location coordinates"),
 ];
@@ -61,24 +67,24 @@ const PLACES: [Titles; 5] = [
     (
         Field::Name,
         "name",
-        "namesprimary placename venuename businessname poiname storename | title displayname label",
+        "namesprimary tagsname placename venuename businessname poiname storename | title displayname label",
     ),
     (
         Field::Category,
         "category",
-        "categoriesprimary categories venuecategory categoryname placecategory | basiccategory amenity kind placetype venuetype",
+        "categoriesprimary categories venuecategory categoryname placecategory | tagsamenity basiccategory amenity kind placetype venuetype",
     ),
     (Field::Keywords, "keywords", "keyword tags categoriesalternate | description"),
     (Field::Open, "is_open", "open"),
 ];
 
 const CHECKINS: [Titles; 9] = [
-    (Field::User, "user_id", USER_IDS),
+    (Field::User, "user_id", "uid customerid memberid visitorid | user username visitor"),
     (Field::Place, "place_id", PLACE_IDS),
     (
         Field::Time,
         "time",
-        "timestamp datetime checkintime utctimestamp utctime timeutc timestamputc localtime | createdat visitedat checkedinat visittime ts when",
+        "timestamp datetime checkintime utctimestamp utctime timeutc timestamputc localtime | createdat createdatutc visitedat checkedinat visittime ts when",
     ),
     (Field::Date, "date", "checkindate visitdate day"),
     (Field::Counts, "checkin_info", ""),
@@ -136,7 +142,7 @@ fn key(title: &str) -> String {
 fn rank(title: &str, (_, own, others): Titles) -> Option<usize> {
     let (key, own) = (key(title), key(own));
     let fits = |other: &str| match other.strip_prefix('*') {
-        Some(ending) => key.ends_with(ending) || title.to_lowercase().ends_with(ending),
+        Some(ending) => title.to_lowercase().ends_with(ending),
         None => other == key,
     };
     if key == own {
@@ -154,7 +160,7 @@ pub(super) struct Mapping {
     positions: [Option<usize>; FIELDS],
     /// By field, whether its title is a plural, and so its cells are lists with commas.
     is_list: [bool; FIELDS],
-    time_title_says_utc: bool,
+    pub zone_in_title: Option<TimeZone>,
     pub used: Vec<(&'static str, String)>,
     pub ignored: Vec<String>,
 }
@@ -239,7 +245,7 @@ impl Mapping {
             }
         }
 
-        if positions[Field::Lat as usize].is_some() && positions[Field::Lon as usize].is_some() {
+        if settled[Field::Lat as usize] && !settled[Field::Point as usize] {
             positions[Field::Point as usize] = None;
         }
         if layout != Layout::Yelp && !settled[Field::Open as usize] {
@@ -254,8 +260,9 @@ impl Mapping {
                     ["categories", "friends", "friendids"].contains(&key(&title(at)).as_str())
                 })
             }),
-            time_title_says_utc: positions[Field::Time as usize]
-                .is_some_and(|at| title(at).to_lowercase().contains("utc")),
+            zone_in_title: [Field::Time, Field::Date]
+                .iter()
+                .find_map(|&field| zone_in(&title(positions[field as usize]?))),
             used: all_titles
                 .iter()
                 .filter_map(|&(field, own, _)| Some((own, title(positions[field as usize]?))))
@@ -268,10 +275,6 @@ impl Mapping {
     #[inline]
     pub(super) fn position(&self, field: Field) -> Option<usize> {
         self.positions[field as usize]
-    }
-
-    pub(super) fn time_title_says_utc(&self) -> bool {
-        self.time_title_says_utc
     }
 
     pub(super) fn is_list(&self, field: Field) -> bool {
@@ -290,6 +293,23 @@ pub(super) fn stands_for(table: Table, field: &str, title: &str) -> bool {
     table.titles().into_iter().any(|titles| titles.1 == field && rank(title, titles).is_some())
 }
 
+/// The zone in a title such as `Time (UTC)` or `Time (GMT+5:30)`.
+fn zone_in(title: &str) -> Option<TimeZone> {
+    let title = title.to_lowercase().replace(' ', "").replace('−', "-");
+    let (_, rest) = title.split_once("utc").or_else(|| title.split_once("gmt"))?;
+    let digits = rest
+        .strip_prefix(['+', '-'])
+        .and_then(|rest| rest.split(|c: char| !c.is_ascii_digit() && c != ':').next());
+    let Some(digits) = digits.filter(|digits| !digits.is_empty()) else {
+        return Some(TimeZone::UTC);
+    };
+    let padding = if digits.find(':').unwrap_or(digits.len()) == 1 { "0" } else { "" };
+    Pieces::parse(&format!("2000-01-01T00:00{}{padding}{digits}", &rest[..1]))
+        .ok()?
+        .to_numeric_offset()
+        .map(TimeZone::fixed)
+}
+
 fn listed(header: &[String]) -> String {
     let titles: Vec<String> =
         header.iter().take(30).map(|title| title.chars().take(40).collect()).collect();
@@ -298,17 +318,20 @@ fn listed(header: &[String]) -> String {
 
 /// Layouts change how times are read, so each is known by more than one title that anyone might use.
 fn recognise(header: &[String]) -> Layout {
-    let has = |title: &str| header.iter().any(|other| other == title);
-    let is = |titles: &str| header.iter().eq(titles.split(','));
+    let has = |titles: &str| {
+        titles.split(',').all(|title| header.iter().any(|other| other.eq_ignore_ascii_case(title)))
+    };
+    let is = |titles: &str| {
+        has(titles)
+            && header.iter().filter(|title| !title.is_empty()).count() == titles.split(',').count()
+    };
     let yelp_only = [
-        "review_count",
-        "review_id",
+        "review_count,stars",
+        "review_id,stars,text",
         "compliment_count",
-        "likes",
+        "likes,type",
         "checkin_info",
-        "is_open",
         "yelping_since",
-        "stars",
     ];
     if is("business_id,date")
         || ((has("business_id") || has("friends")) && yelp_only.into_iter().any(has))
@@ -316,7 +339,7 @@ fn recognise(header: &[String]) -> Layout {
         Layout::Yelp
     } else if is("userid,placeid,datetime,lat,lon,city,category") || is("userid1,userid2") {
         Layout::Weeplaces
-    } else if has("venueCategoryId") && has("utcTimestamp") {
+    } else if has("venueCategoryId,utcTimestamp") {
         Layout::Tsmc
     } else {
         Layout::Plain

@@ -8,7 +8,11 @@ use jiff::{
 };
 use netr_proto::store::v1::TimeKnown;
 
-use super::{Bad, options::NaiveZone, values::quoted};
+use super::{
+    Bad,
+    options::{DateOrder, NaiveZone},
+    values::quoted,
+};
 use crate::corpus::LocalTime;
 
 const MONTHS: [&str; 12] = [
@@ -91,16 +95,24 @@ pub(super) enum Reading {
     EitherOrder([Option<Written>; 2]),
 }
 
-pub(super) fn parse(text: &str, naive: &NaiveZone) -> Result<(Reading, Form), Bad> {
+pub(super) fn parse(
+    text: &str,
+    naive: &NaiveZone,
+    order: Option<DateOrder>,
+) -> Result<(Reading, Form), Bad> {
     let read = if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.')
         && text.matches('.').count() < 2
     {
         digits(text, naive)
     } else if let Ok(pieces) = Pieces::parse(text) {
         let clock = Clock { time: pieces.time(), offset: pieces.to_numeric_offset() };
-        clock.on(pieces.date(), naive).map(|written| (Reading::Certain(written), clock.form()))
+        let named = pieces.to_time_zone().map(|zone| zone.map(NaiveZone::Named));
+        named
+            .ok()
+            .and_then(|named| clock.on(pieces.date(), named.as_ref().unwrap_or(naive)))
+            .map(|written| (Reading::Certain(written), clock.form()))
     } else {
-        loose(text, naive)
+        loose(text, naive, order)
     };
     read.ok_or_else(|| {
         let problem = format!(
@@ -128,8 +140,8 @@ fn digits(text: &str, naive: &NaiveZone) -> Option<(Reading, Form)> {
         ))
     };
     match whole.len() {
-        8 => parse(&format!("{}-{}-{}", &whole[..4], &whole[4..6], &whole[6..]), naive).ok(),
-        14 => parse(&format!("{}T{}", &whole[..8], &whole[8..]), naive).ok(),
+        8 => parse(&format!("{}-{}-{}", &whole[..4], &whole[4..6], &whole[6..]), naive, None).ok(),
+        14 => parse(&format!("{}T{}", &whole[..8], &whole[8..]), naive, None).ok(),
         9 | 10 => unix(1, Form::UnixSeconds),
         13 => unix(1_000, Form::UnixFractions),
         16 => unix(1_000_000, Form::UnixFractions),
@@ -172,10 +184,12 @@ impl Clock {
 }
 
 /// Dates with slashes, dots or a month's name, in any order with a time, AM or PM, and an offset.
-fn loose(text: &str, naive: &NaiveZone) -> Option<(Reading, Form)> {
+fn loose(text: &str, naive: &NaiveZone, order: Option<DateOrder>) -> Option<(Reading, Form)> {
     let text = Some(text)
         .filter(|text| text.len() < 80)?
         .to_lowercase()
+        .replace("a.m.", "am")
+        .replace("p.m.", "pm")
         .replace("am", " am")
         .replace("pm", " pm");
     let (mut clock, mut half_day, mut month, mut numbers, mut dotted) =
@@ -231,9 +245,12 @@ fn loose(text: &str, naive: &NaiveZone) -> Option<(Reading, Form)> {
             Reading::Certain(on(year, month, day)?)
         }
         (None, &[year @ (_, 4), (month, _), (day, _)]) => Reading::Certain(on(year, month, day)?),
-        // Nobody writes the month first with dots.
-        (None, &[(day, _), (month, _), year]) if dotted => Reading::Certain(on(year, month, day)?),
-        (None, &[(first, _), (second, _), year]) => Reading::EitherOrder(
+        // Hardly anyone writes the month first with dots.
+        (None, &[(day, _), (month, _), year]) if dotted && order.is_none() => {
+            Reading::Certain(on(year, month, day)?)
+        }
+        // With dashes, as in 25-07-19, a short year may come first too.
+        (None, &[(first, _), (second, _), year]) if year.1 == 4 || dotted || order.is_some() || text.contains('/') => Reading::EitherOrder(
             Some([on(year, second, first), on(year, first, second)])
                 .filter(|both| *both != [None, None])?,
         ),
@@ -247,7 +264,8 @@ mod tests {
     use super::*;
 
     fn local(text: &str, naive: &str) -> String {
-        let (Reading::Certain(written), _) = parse(text, &naive.parse().unwrap()).unwrap() else {
+        let (Reading::Certain(written), _) = parse(text, &naive.parse().unwrap(), None).unwrap()
+        else {
             panic!("{text} is unclear")
         };
         let seconds = written.at(&TimeZone::get("America/New_York").unwrap()).seconds;
@@ -273,7 +291,8 @@ mod tests {
             "Sat Jul 19 22:30:00 +0000 2025",
             "Sat, 19 Jul 2025 22:30:00 GMT",
             "July 19, 2025 6:30 PM",
-            "19-Jul-25 6:30pm",
+            "19-Jul-25 6:30p.m.",
+            "2025-07-19T15:30:00[America/Los_Angeles]",
             "2025-07-19 18:30:00 -0400",
         ] {
             assert_eq!(local(text, "local"), "2025-07-19 18:30", "{text}");
@@ -292,20 +311,21 @@ mod tests {
             "45857.77",
             "1.75296E+12",
             "2025-02-30",
+            "25-07-19 18:30",
             "13/13/2025",
             "0001-01-01",
             "2025-07-19 18:30 EST",
             "Jul 19 2025 13:00 PM",
             "2025",
         ] {
-            assert!(parse(text, &NaiveZone::Local).is_err(), "{text}");
+            assert!(parse(text, &NaiveZone::Local, None).is_err(), "{text}");
         }
         assert!(matches!(
-            parse("3/4/2025", &NaiveZone::Local),
+            parse("3/4/2025", &NaiveZone::Local, None),
             Ok((Reading::EitherOrder([Some(_), Some(_)]), _))
         ));
         assert!(matches!(
-            parse("19/7/2025 6:30", &NaiveZone::Local),
+            parse("19/7/2025 6:30", &NaiveZone::Local, None),
             Ok((Reading::EitherOrder([Some(_), None]), _))
         ));
     }

@@ -126,3 +126,24 @@ fn input_past_a_limit_is_refused_without_being_read_to_its_end() {
         &["150,001 check-ins"],
     );
 }
+
+#[test]
+fn rows_do_not_vanish_between_stray_quotes_or_with_a_swapped_place() {
+    let sandbox = with_inputs();
+    sandbox.write("file", "user_id,place_id,time,text\n1,7,2025-01-01,\"great\n2,7,2025-01-02,fine\n3,7,2025-01-03,pizza 12\"\n");
+    assert_has(
+        &sandbox.run("build --dry-run --lenient --places in/places.csv --checkins file"),
+        &["1 for an unclosed quote", "2 check-ins"],
+    );
+
+    let rows = |id: &str, at: &str| format!("u,{id},2025-01-01,{at}\n").repeat(100);
+    let sound = ["a", "b", "c"].map(|id| rows(id, "40.7,-73.9")).concat();
+    sandbox.write(
+        "file",
+        format!("user_id,place_id,time,lat,lon\n{sound}{}", rows("d", "-73.9,40.7")),
+    );
+    assert_has(
+        &sandbox.fail("build --dry-run --checkins file"),
+        &["100 of its 400 rows", "line 302"],
+    );
+}

@@ -41,7 +41,7 @@ pub(super) const GEOJSON: &str = r#"{"type": "FeatureCollection", "bbox": [-74, 
    "properties": {"id": "7", "name": "Toys \"R\" Here", "category": "Shop", "keywords": "games"}},
   {"type": "Feature", "geometry": {"coordinates": [-73.985, 40.76], "type": "Point"},
    "properties": {"id": "b1", "name": "Bar, None", "category": "Bar", "keywords": "jazz, late"}},
-  {"type": "Feature", "id": "x", "geometry": {"type": "Point", "coordinates": [-73.97, 40.77]}, "properties": {"name": "Bench"}}
+  {"type": "Feature", "id": "x", "geometry": {"type": "Point", "coordinates": [-73.97, 40.77]}, "properties": {"name": "Bench", "id": null, "x": 12, "y": 34}}
 ], "name": "places [all]"}"#;
 
 #[test]
@@ -54,7 +54,7 @@ fn places_are_the_same_however_they_were_saved() {
     let semicolons = TSV.replace('\t', ";").replace('.', ",");
     let array = format!("[\n{}\n]", JSON_LINES.replace('\n', ",\n"));
     let reordered = "lng,Venue ID,Notes,LATITUDE (deg),Title,Category,Tags\n-73.99,=\"007\",,40.75°N,Café Crème,Café,\"crêpes, wifi\"\n\
-        73.98 W,7,a,40.751, Toys \"R\" Here ,Shop,games\n−73.985,b1,\"two\nlines\",40.76,\"Bar, None\",Bar,\"jazz, late\"\n-73.97,x,,40.77,Bench\n";
+        73.98 W,7,a,40.751, Toys \"R\" Here ,Shop,games\n−73.985,b1,\"two\nlines, 1, 2, 3\",40.76,\"Bar, None\",Bar,\"jazz, late\"\n-73.97,x,,40.77,Bench\n";
     assert_all_alike(
         "places",
         vec![
@@ -137,6 +137,20 @@ fn check_ins_are_the_same_however_their_times_were_written() {
             ("millis", with("ts", millis.each_ref().map(String::as_str)), ""),
             ("twitter", with("created_at", twitter.each_ref().map(String::as_str)), ""),
             ("utc-by-option", with("time", utc), "--time-zone UTC"),
+            (
+                "offset-in-title",
+                with(
+                    "Time (UTC+1)",
+                    [
+                        "2025-07-19 13:30",
+                        "2025-07-05 03:15",
+                        "2025-01-02 15:00",
+                        "2025-03-04 20:05",
+                        "2025-11-30 06:10",
+                    ],
+                ),
+                "",
+            ),
             ("utc-by-title", with("Time (UTC)", utc), ""),
             (
                 "day-first",

@@ -16,8 +16,10 @@ use crate::input::{
     Bad, Fatal,
     columns::Field,
     limits::{MAX_COLUMNS, MAX_RECORD_BYTES, too_long},
+    options::NaiveZone,
     report::FileReport,
     source::Stream,
+    time, values,
 };
 
 /// A quoted field that has not closed after this many lines never will.
@@ -204,7 +206,7 @@ fn read_row(
         match outcome {
             None | Some(Ok(Split::Open)) => {}
             Some(Ok(Split::Clean))
-                if cells.len() == header.titles.len() && !holds_a_row(&ahead, header) =>
+                if cells.len() == header.titles.len() && !holds_a_row(line, &ahead, header) =>
             {
                 (line.text, line.end) = (joined, next.end);
                 return Ok(Ok(()));
@@ -227,15 +229,24 @@ fn read_row(
     }))
 }
 
-/// Whether lines that would be inside a field look like rows: as wide, and with a number for `lat`.
-fn holds_a_row(lines: &[Line], header: &Header) -> bool {
-    let is_row = |line: &Line| {
-        let text = String::from_utf8_lossy(&line.text);
-        let cells: Vec<&str> = text.split(char::from(header.dialect.delimiter)).collect();
-        let lat = header.mapping.position(Field::Lat).and_then(|at| cells.get(at));
-        cells.len() == header.titles.len() && lat.is_some_and(|lat| lat.parse::<f64>().is_ok())
+/// Whether a field over several lines is more likely some rows with two stray quotes: its first line
+/// is as wide as a row, and so is a later one, with a latitude or a time where a row has it.
+fn holds_a_row(first: &Line, later: &[Line], header: &Header) -> bool {
+    let cells = |line: &Line| {
+        String::from_utf8_lossy(&line.text)
+            .split(char::from(header.dialect.delimiter))
+            .map(|cell| cell.trim().to_owned())
+            .collect::<Vec<_>>()
     };
-    lines.iter().any(is_row)
+    let is_row = |cells: Vec<String>| {
+        let cell = |field: Field| header.mapping.position(field).and_then(|at| cells.get(at));
+        cells.len() == header.titles.len()
+            && cell(Field::Lat).is_none_or(|lat| values::number("lat", lat).is_ok())
+            && cell(Field::Date)
+                .or(cell(Field::Time))
+                .is_none_or(|time| time::parse(time, &NaiveZone::Local, None).is_ok())
+    };
+    cells(first).len() >= header.titles.len() && later.iter().map(cells).any(is_row)
 }
 
 /// Holds rows to the header's width.
@@ -284,7 +295,12 @@ impl Shape<'_> {
             .filter(|_| mapping.position(Field::Time) == width.checked_sub(1))
         {
             let [least, most] = self.last_widths.unwrap_or([time.len(); 2]);
-            if line.end.is_empty() && self.rows > 3 && least == most && time.len() < least {
+            if line.end.is_empty()
+                && self.rows > 3
+                && least == most
+                && time.len() < least
+                && !time.contains(['/', '.'])
+            {
                 return Err(Bad::new(
                     CUT_OFF,
                     "the last line is cut off: its time is shorter than all the others",

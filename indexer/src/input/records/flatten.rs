@@ -51,11 +51,10 @@ impl<'a> Flattener<'a> {
         }
         // Of a GeoJSON feature's own id and a property of that name, the property counts.
         if record["type"] == "Feature"
-            && !record["properties"]["id"].is_null()
-            && record.get("id").is_some()
+            && let (Some(own), Some(property)) = (record.get("id"), record["properties"].get("id"))
         {
             leaves.retain(|leaf| leaf.0 != "id");
-            leaves.push(("id".into(), cell(&record["properties"]["id"])));
+            leaves.push(("id".into(), cell(if property.is_null() { own } else { property })));
         }
 
         self.rows += 1;
@@ -110,6 +109,17 @@ fn add_members(members: &Map<String, Value>, prefix: &str, leaves: &mut Vec<(Str
             Value::Object(inner) => add_members(inner, &format!("{path}."), leaves),
             // Overture has null for a place's categories or names as a whole.
             Value::Null if ["categories", "names"].contains(&path.as_str()) => {}
+            Value::Array(friends) if path == "friends" => {
+                let id = |friend: &Value| {
+                    cell(
+                        ["id", "user_id", "userId"]
+                            .iter()
+                            .find_map(|&key| friend.get(key))
+                            .unwrap_or(friend),
+                    )
+                };
+                leaves.push((path, joined(friends.iter().map(id))));
+            }
             _ => leaves.push((path, cell(value))),
         }
     }

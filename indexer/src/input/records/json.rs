@@ -32,6 +32,9 @@ const WRAPPERS: [&str; 15] = [
     "edges",
 ];
 
+/// An outer object has its array within this many bytes of its start.
+const MOST_BEFORE_RECORDS: usize = 16 << 10;
+
 /// RFC 7464 puts this before each record.
 const RECORD_SEPARATOR: u8 = 0x1E;
 
@@ -195,9 +198,10 @@ impl Scanner<'_> {
                 b'"' => in_string = true,
                 b',' => values += 1,
                 b'[' if depth == 1
+                    && text.len() < MOST_BEFORE_RECORDS
                     && self.place == Place::TopLevel
                     && !self.by_line
-                    && opens_records(text) =>
+                    && opens_records(text, self.reader.fill_buf()?) =>
                 {
                     return Ok(End::Wrapper);
                 }
@@ -219,8 +223,16 @@ impl Scanner<'_> {
     }
 }
 
-/// Whether `text` ends in `"features": [`, or the like.
-fn opens_records(text: &[u8]) -> bool {
+/// Whether `text` ends in `"features": [`, or the like, and is not itself a record with such a list.
+fn opens_records(text: &[u8], ahead: &[u8]) -> bool {
+    let has = |member: &str| memchr::memmem::find(text, member.as_bytes()).is_some();
+    let holds_no_record =
+        ahead.trim_ascii_start().first().is_some_and(|byte| !b"{[".contains(byte));
+    if (holds_no_record && !has("FeatureCollection"))
+        || ["\"lat\"", "\"latitude\"", "\"place_id\""].into_iter().any(has)
+    {
+        return false;
+    }
     let name = text[..text.len() - 1]
         .trim_ascii_end()
         .strip_suffix(b":")

@@ -54,13 +54,23 @@ impl<'a> Row<'a> {
     /// The items of a cell that is an array or has a plural title, or else the cell alone.
     pub(super) fn items(self, field: Field) -> impl Iterator<Item = &'a str> {
         let (cell, is_list) = (self.get(field), self.mapping.is_list(field));
-        let separator =
-            if is_list && !cell.contains(ITEM_SEPARATOR) { ',' } else { ITEM_SEPARATOR };
-        // A list that went from JSON to CSV often keeps its brackets and quotes.
-        let bare =
-            cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).filter(|_| is_list);
+        let separators = if is_list { &[ITEM_SEPARATOR, ',', ';', '|'][..] } else { &[] };
+        let separator = separators
+            .iter()
+            .copied()
+            .find(|&separator| cell.contains(separator))
+            .unwrap_or(ITEM_SEPARATOR);
+        // A list from JSON, Python or SQL often keeps its brackets and quotes.
+        let bare = cell
+            .strip_prefix(['[', '{'])
+            .and_then(|rest| rest.strip_suffix([']', '}']))
+            .filter(|_| is_list);
         let trimmed = move |item: &'a str| {
-            if bare.is_some() { item.trim().trim_matches(['"', '\'']) } else { item.trim() }
+            if bare.is_some() {
+                item.trim().trim_start_matches("u'").trim_matches(['"', '\''])
+            } else {
+                item.trim()
+            }
         };
         bare.unwrap_or(cell).split(separator).map(trimmed).filter(|item| !item.is_empty())
     }

@@ -129,7 +129,9 @@ fn value(field: &Field) -> Value {
             }
             .into()
         }
-        Field::Decimal(_) | Field::TimeMillis(_) | Field::TimeMicros(_) => Value::Null,
+        Field::TimeMillis(millis) => time(i64::from(*millis) / 1_000, "%T"),
+        Field::TimeMicros(micros) => time(micros / 1_000_000, "%T"),
+        Field::Decimal(_) => Value::Null,
         simple => simple.to_json_value(),
     }
 }

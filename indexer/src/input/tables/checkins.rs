@@ -113,15 +113,21 @@ impl CheckIns {
         let says_utc = matches!(
             row.mapping.layout,
             Layout::Yelp | Layout::Weeplaces | Layout::Snap | Layout::Tsmc
-        ) || row.mapping.time_title_says_utc();
-        let implied = || if says_utc { NaiveZone::Named(TimeZone::UTC) } else { NaiveZone::Local };
+        );
+        let implied = || {
+            row.mapping
+                .zone_in_title
+                .clone()
+                .or(says_utc.then_some(TimeZone::UTC))
+                .map_or(NaiveZone::Local, NaiveZone::Named)
+        };
         let naive = times
             .naive
             .get_or_insert_with(|| options.naive_zone.clone().unwrap_or_else(implied))
             .clone();
         let is_list = row.mapping.layout == Layout::Yelp;
         for text in text.split(|c| is_list && c == ',').map(str::trim) {
-            let (reading, form) = time::parse(text, &naive)?;
+            let (reading, form) = time::parse(text, &naive, options.date_order)?;
             *times.forms.entry(form).or_default() += 1;
             self.row_times.push(match reading {
                 Reading::Certain(time) => (time, None),
@@ -191,7 +197,10 @@ impl CheckIns {
                 (Form::WithOffset, _) => "with an offset".to_owned(),
                 (Form::WithoutOffset, Some(NaiveZone::Named(zone))) => format!(
                     "with no offset, read as {} (--time-zone)",
-                    zone.iana_name().unwrap_or("UTC")
+                    zone.iana_name().map_or_else(
+                        || format!("UTC{}", zone.to_offset(Default::default())),
+                        str::to_owned
+                    )
                 ),
                 (Form::WithoutOffset, _) => {
                     "with no offset, read as local (--time-zone)".to_owned()

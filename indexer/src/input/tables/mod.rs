@@ -10,7 +10,7 @@ use std::path::Path;
 use self::{
     checkins::{CheckIns, FileTimes},
     people::People,
-    places::{Origin, Places},
+    places::{Origin, Places, Stray},
 };
 use super::{
     Fatal, InputError,
@@ -100,11 +100,12 @@ impl<'a> Collector<'a> {
     /// Judges what can be judged only with all of a table's rows.
     pub(super) fn end_table(&mut self, table: Table) -> Result<(), InputError> {
         if matches!(table, Table::Places | Table::CheckIns) {
-            for (Origin { file, line }, bad, text) in
+            for Stray { origin: Origin { file, line }, rows, bad, text } in
                 self.places.settle(table, self.options).map_err(InputError::Inputs)?
             {
                 let report = &mut self.files[file];
                 report.reject(line, &bad, &text, self.rejects).map_err(in_file(report))?;
+                report.bad.entry(bad.kind).or_default().count += rows - 1;
             }
         }
         self.files.iter().try_for_each(|report| {
@@ -125,6 +126,9 @@ impl<'a> Collector<'a> {
             .iter()
             .filter_map(|checkin| checkin.time.hour())
             .for_each(|hour| report.hours[hour.index()] += 1);
+        if let Some(file) = report.files.last_mut() {
+            file.warnings.extend(self.people.doubts());
+        }
         Ok((Corpus { places, checkins, ..self.people.finish(has_neighbours) }, report))
     }
 }

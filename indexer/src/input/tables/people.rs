@@ -69,6 +69,23 @@ impl People {
         Ok(())
     }
 
+    /// Ids are text, so these are users like any other. But they are more likely an export's doing.
+    pub(super) fn doubts(&self) -> impl Iterator<Item = String> {
+        let is_twin = |id: &&String| {
+            id.strip_suffix(".0").is_some_and(|whole| self.numbers.contains_key(whole))
+        };
+        let twin = self.numbers.keys().filter(is_twin).min().map(|id| {
+            format!(
+                "in this or an earlier file, {id:?} is another user than {:?}; export ids as text",
+                &id[..id.len() - 2]
+            )
+        });
+        let null = ["NULL", "null", "\\N", "NA", "NaN", "nan"]
+            .into_iter()
+            .find(|&id| self.numbers.contains_key(id));
+        twin.into_iter().chain(null.map(|id| format!("in this or an earlier file, {id:?} is taken as a user's id; leave the cell empty for no user")))
+    }
+
     /// A corpus with no places.
     pub(super) fn finish(self, has_neighbours: bool) -> Corpus {
         let mut users = vec![String::new(); self.numbers.len()];

@@ -44,9 +44,20 @@ struct Entry {
     place: Place,
     standing: Standing,
     origin: Origin,
+    /// The rows that stand or fall with it.
+    rows: u64,
     /// For a place that is only seen, how often it was seen each way.
     sightings: HashMap<Sighting, u32>,
     review_words: HashMap<String, u32>,
+}
+
+/// A place that was rejected after all its rows were read.
+pub(super) struct Stray {
+    /// Of the first of those rows.
+    pub origin: Origin,
+    pub rows: u64,
+    pub bad: Bad,
+    pub text: String,
 }
 
 #[derive(Default)]
@@ -81,7 +92,7 @@ impl Places {
             return Ok(());
         }
         let is_closed = !options.include_closed
-            && ["0", "false", "False", "FALSE"].contains(&row.get(Field::Open));
+            && ["0", "0.0", "false", "False", "FALSE"].contains(&row.get(Field::Open));
         if is_closed {
             report.note("closed, and left out (--include-closed keeps them)");
         }
@@ -96,6 +107,7 @@ impl Places {
             place,
             standing,
             origin,
+            rows: u64::from(standing != Standing::Seen),
             sightings: HashMap::default(),
             review_words: HashMap::default(),
         });
@@ -124,6 +136,7 @@ impl Places {
                     || self.add(seen.clone(), Standing::Seen, origin),
                     |(number, _)| number,
                 );
+                self.entries[number as usize].rows += 1;
                 let sightings = &mut self.entries[number as usize].sightings;
                 let at = [seen.location.lat().to_bits(), seen.location.lon().to_bits()];
                 let before = sightings.len();
@@ -156,7 +169,7 @@ impl Places {
         &mut self,
         table: Table,
         options: &ReadOptions,
-    ) -> Result<Vec<(Origin, Bad, String)>, String> {
+    ) -> Result<Vec<Stray>, String> {
         self.entries.iter_mut().for_each(Entry::take_commonest);
         let fresh = if table == Table::Places { Standing::Listed } else { Standing::Seen };
         let is_fresh = |entry: &&mut Entry| entry.standing == fresh && !options.trust_coordinates;
@@ -170,13 +183,18 @@ impl Places {
             ));
         }
         let reject = |at: usize| {
-            let Entry { place, standing, origin, .. } = &mut *fresh[at];
+            let Entry { place, standing, origin, rows, .. } = &mut *fresh[at];
             *standing = Standing::Rejected;
             let (lat, lon) = (place.location.lat(), place.location.lon());
             let detail = format!(
                 "{lat}, {lon} is far from the other places, and among them if swapped (--trust-coordinates keeps it)"
             );
-            (*origin, Bad::new(SWAPPED, detail), format!("{},{},{lat},{lon}", place.id, place.name))
+            Stray {
+                origin: *origin,
+                rows: *rows,
+                bad: Bad::new(SWAPPED, detail),
+                text: format!("{},{},{lat},{lon}", place.id, place.name),
+            }
         };
         Ok(swapped::strays(&points).into_iter().map(reject).collect())
     }
@@ -223,10 +241,9 @@ impl Entry {
 }
 
 fn place(row: Row<'_>, id: &str) -> Result<Place, Bad> {
-    let location = if row.has(Field::Point) {
-        values::wkt_point(row.get(Field::Point))
-    } else {
-        values::position(row.get(Field::Lat), row.get(Field::Lon))
+    let location = match row.has(Field::Point).then(|| values::wkt_point(row.get(Field::Point))) {
+        Some(geometry) if geometry.is_ok() || !row.has(Field::Lat) => geometry,
+        _ => values::position(row.get(Field::Lat), row.get(Field::Lon)),
     }?;
     let layout = row.mapping.layout;
     if layout == Layout::Snap && (location.lat(), location.lon()) == (0.0, 0.0) {
@@ -240,7 +257,9 @@ fn place(row: Row<'_>, id: &str) -> Result<Place, Bad> {
     let mut name = row.items(Field::Name).next().unwrap_or_default().to_owned();
     if layout == Layout::Weeplaces {
         categories = row.get(Field::Category).rsplit(':').map(str::trim).collect();
-        name = name_from_slug(id, row.get(Field::City));
+        if name.is_empty() {
+            name = name_from_slug(id, row.get(Field::City));
+        }
     }
     let keywords = categories
         .iter()

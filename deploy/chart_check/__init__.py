@@ -1,0 +1,1 @@
+"""Checks the Helm chart as far as can be done with no control plane."""

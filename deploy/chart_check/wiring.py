@@ -1,0 +1,38 @@
+"""What schemas cannot see: that each object names the pods and ports that it is meant for."""
+
+from rig.shell import require
+
+from .chart import Object, of_kind, selects
+
+
+def check(objects: list[Object]) -> None:
+    workloads = of_kind(objects, "Deployment", "StatefulSet")
+
+    def selected(selector: Object) -> list[str]:
+        labels = selector.get("matchLabels", selector)
+        return [each["metadata"]["name"] for each in workloads if selects(labels, each)]
+
+    for each in workloads + of_kind(objects, "PodDisruptionBudget", "NetworkPolicy", "Service"):
+        name, spec = each["metadata"]["name"], each["spec"]
+        found = selected(spec.get("selector") or spec["podSelector"])
+        meant = "netr-coordinator" if name == "netr" else name
+        require(found == [meant], f"{each['kind']} {name} selects {found}")
+
+    for monitor in of_kind(objects, "PodMonitor"):
+        require(len(selected(monitor["spec"]["selector"])) == 2, "a role is not scraped")
+
+    scalable = [
+        (w["kind"], w["metadata"]["name"]) for w in workloads if "replicas" not in w["spec"]
+    ]
+    targets = [
+        each["spec"]["scaleTargetRef"] for each in of_kind(objects, "HorizontalPodAutoscaler")
+    ]
+    scaled = [(target["kind"], target["name"]) for target in targets]
+    require(sorted(scaled) == sorted(scalable), f"{scaled} are scaled, but {scalable} should be")
+
+    for policy in of_kind(objects, "NetworkPolicy"):
+        rules = {rule["ports"][0]["port"]: rule["from"] for rule in policy["spec"]["ingress"]}
+        require(all(rules.values()), "a NetworkPolicy admits everyone")
+        if policy["metadata"]["name"] == "netr-shard":
+            callers = [selected(peer["podSelector"]) for peer in rules["grpc"]]
+            require(callers == [["netr-coordinator"]], f"shards admit {callers}")

@@ -1,0 +1,1 @@
+"""Faults on the Compose deployment, under load. docs/deploy.md has the method."""

@@ -1,0 +1,16 @@
+# Laid over ../compose.yaml. Nothing leaves the network, and a crash is not hidden by a restart.
+services:
+  haproxy:
+    restart: "no"
+  coordinator:
+    restart: "no"
+    environment:
+      NETR_POLL_INTERVAL: 1s
+  shard:
+    restart: "no"
+    environment:
+      NETR_LEASE: 5s
+
+networks:
+  default:
+    internal: true

@@ -1,0 +1,56 @@
+{{- if .Values.build.enabled }}
+{{- $build := .Values.build }}{{ $role := list . "build" }}{{ $claim := .Values.store.existingClaim }}
+{{- if not (or $build.inputClaim $build.initContainers) }}
+{{- fail "a build needs input: set build.inputClaim or build.initContainers" }}
+{{- end }}
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  {{- include "netr.metadata" $role | nindent 2 }}
+spec:
+  schedule: {{ $build.schedule | quote }}
+  concurrencyPolicy: Forbid
+  jobTemplate:
+    spec:
+      backoffLimit: 1
+      activeDeadlineSeconds: {{ int $build.deadlineSeconds }}
+      template:
+        metadata:
+          {{- include "netr.podMetadata" $role | nindent 10 }}
+        spec:
+          {{- include "netr.pod" $role | nindent 10 }}
+          restartPolicy: Never
+          # These run in order, so nothing is pruned unless the build has succeeded.
+          initContainers:
+            {{- range $build.initContainers }}
+            - {{ toJson . }}
+            {{- end }}
+            - name: build
+              {{- include "netr.container" $role | nindent 14 }}
+              args: {{ prepend $build.args "build" | toJson }}
+              workingDir: /input
+              volumeMounts:
+                - {name: input, mountPath: /input, readOnly: true}
+                {{- if $claim }}
+                - {name: store, mountPath: /store}
+                {{- end }}
+          containers:
+            - name: prune
+              {{- include "netr.container" $role | nindent 14 }}
+              args: [snapshots, prune, --keep={{ $build.keep }}]
+              {{- if $claim }}
+              volumeMounts:
+                - {name: store, mountPath: /store}
+              {{- end }}
+          volumes:
+            - name: input
+              {{- if $build.inputClaim }}
+              persistentVolumeClaim: {claimName: {{ quote $build.inputClaim }}}
+              {{- else }}
+              emptyDir: {}
+              {{- end }}
+            {{- if $claim }}
+            - name: store
+              persistentVolumeClaim: {claimName: {{ quote $claim }}}
+            {{- end }}
+{{- end }}

@@ -1,0 +1,95 @@
+# docs/deploy.md describes every value.
+
+image:
+  repository: ""  # required
+  tag: ""  # the chart's appVersion if empty
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+store:
+  url: ""  # s3://, gs:// or az://; give this or existingClaim
+  existingClaim: ""
+  env: {}
+  existingSecret: ""
+
+serviceAccount:
+  annotations: {}
+
+auth:
+  existingSecret: ""  # with the keys client-tokens and shard-tokens; generated if empty
+
+tls:
+  clients:
+    secretName: ""
+    requireCertificates: false
+  shards:
+    secretName: ""
+
+log: info
+tracing:
+  otlpEndpoint: ""
+  ratio: 0.01
+
+clusterDomain: cluster.local
+
+service:
+  type: ClusterIP
+  port: 7700
+  annotations: {}
+
+coordinator:
+  replicas: 2
+  partitionReplicas: 2
+  drainDelaySeconds: 5
+  shutdownTimeoutSeconds: 25
+  extraArgs: []
+  resources:
+    requests: {cpu: "1", memory: 2Gi}
+    limits: {memory: 2Gi}
+  autoscaling: {enabled: false, minReplicas: 2, maxReplicas: 8, cpuPercent: 60}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+
+shard:
+  replicas: 3
+  memoryBudgetPercent: 75  # of resources.limits.memory
+  drainDelaySeconds: 5
+  shutdownTimeoutSeconds: 120
+  extraArgs: []
+  resources:
+    requests: {cpu: "1", memory: 4Gi}
+    limits: {memory: 4Gi}
+  autoscaling: {enabled: false, minReplicas: 3, maxReplicas: 12, cpuPercent: 60}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+
+build:
+  enabled: false
+  schedule: "0 * * * *"
+  deadlineSeconds: 3300
+  args: [--places=places.csv, --checkins=checkins.csv, --friends=friends.csv]
+  inputClaim: ""
+  initContainers: []
+  existingSecret: ""  # store.existingSecret if empty
+  keep: 5
+  resources:
+    requests: {cpu: "2", memory: 4Gi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+
+networkPolicy:
+  enabled: true
+  clients:
+    - podSelector: {}
+  monitors:
+    - namespaceSelector:
+        matchLabels: {kubernetes.io/metadata.name: monitoring}
+
+monitoring:
+  enabled: false  # needs the Prometheus Operator
+  labels: {}
+  slowSeconds: 0.25
+  staleSeconds: 10800  # 0 turns that alert off

@@ -1,0 +1,290 @@
+// The form that makes a request, and the few page helpers that the other modules share.
+
+/** @import { Box, Layout, Location, Parts, Profile } from "./api.js" */
+
+/** @type {Record<string, {colour: string, meaning: string} | undefined>} */
+const PARTS = {
+  proximity: { colour: "#2f5bea", meaning: "How near the place is" },
+  diversity: { colour: "#64748b", meaning: "How varied the categories in its block are" },
+  text: { colour: "#14b8a6", meaning: "How well it matches the words" },
+  social: { colour: "#ec4899", meaning: "How much friends and similar users favour it" },
+  time: { colour: "#84cc16", meaning: "How busy it is at this hour" },
+  habit: { colour: "#8b5cf6", meaning: "How often this user goes there" },
+  popularity: { colour: "#f2a516", meaning: "How many check-ins it has" },
+};
+
+/**
+ * A part that this page does not know gets a hue from its name.
+ * @param {string} part
+ */
+export function partColour(part) {
+  const hue = [...part].reduce((sum, letter) => (sum * 31 + letter.charCodeAt(0)) % 360, 0);
+  return PARTS[part]?.colour ?? `hsl(${hue} 60% 42%)`;
+}
+
+/**
+ * The element that `selector` finds, which must be a `type`.
+ * @template {Element} T
+ * @param {string} selector
+ * @param {new () => T} type
+ * @param {ParentNode} root
+ */
+export function find(selector, type, root = document) {
+  const found = root.querySelector(selector);
+  if (!(found instanceof type)) throw new Error(`${selector} is not a ${type.name}`);
+  return found;
+}
+
+/**
+ * @param {string} selector
+ * @param {ParentNode} [root]
+ */
+export const element = (selector, root) => find(selector, HTMLElement, root);
+
+/** @param {string} selector Of a template. */
+export function stamp(selector) {
+  return element("*", document.importNode(find(selector, HTMLTemplateElement).content, true));
+}
+
+/**
+ * @param {number} number
+ * @param {string} noun
+ */
+export function count(number, noun) {
+  return `${Number(number).toLocaleString("en")} ${noun}${Number(number) === 1 ? "" : "s"}`;
+}
+
+/** @param {number} hour */
+export const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
+
+/** @param {number} metres */
+export function distance(metres) {
+  if (metres < 999.5) return `${Math.round(metres)} m`;
+  return `${(metres / 1000).toLocaleString("en", { maximumFractionDigits: 1 })} km`;
+}
+
+/**
+ * Shows the token dialog until it is filled in.
+ * @param {boolean} refused Whether the last token was wrong.
+ * @returns {Promise<string>}
+ */
+export function askForToken(refused) {
+  const dialog = find("#sign-in", HTMLDialogElement);
+  const input = find("#token", HTMLInputElement);
+  element("#refused").hidden = !refused;
+  // Nothing works without a token, so Escape leaves the dialog up.
+  dialog.onclose = () => dialog.showModal();
+  dialog.showModal();
+  return new Promise((resolve) => {
+    element("#token-form").onsubmit = (event) => {
+      event.preventDefault();
+      resolve(input.value.trim());
+      find("#token-form", HTMLFormElement).reset();
+      dialog.onclose = null;
+      dialog.close();
+    };
+  });
+}
+
+export class Controls {
+  #form = element("#controls");
+  #query = find("#query", HTMLInputElement);
+  #user = find("#user", HTMLInputElement);
+  #hour = find("#hour", HTMLInputElement);
+  #profile = find("#profile", HTMLSelectElement);
+  #area = find("#area", HTMLSelectElement);
+  #coordinates = find("#location", HTMLInputElement);
+  #active = find("#active", HTMLInputElement);
+  /** @type {Profile[]} */
+  #profiles = [];
+  /** @type {Parts | undefined} Set once a slider has moved from the profile's weights. */
+  #weights;
+  /** @type {number | undefined} Unset for the present hour. */
+  #chosenHour;
+  #category = "";
+  #changed;
+
+  /** @type {Location} */
+  location = { lat: 0, lon: 0 };
+
+  /**
+   * @param {object} events
+   * @param {() => void} events.changed The request may be different.
+   * @param {(location: Location) => void} events.travelled Coordinates were typed.
+   */
+  constructor({ changed, travelled }) {
+    this.#changed = changed;
+    // These run before the event bubbles to the form, which reports the change.
+    this.#hour.oninput = () => {
+      this.#chosenHour = this.#hour.valueAsNumber;
+      this.showHour(this.#chosenHour);
+    };
+    this.#profile.oninput = () => this.#useProfile();
+    this.#form.oninput = changed;
+    this.#form.onsubmit = (event) => event.preventDefault();
+
+    this.#coordinates.oninput = () => this.#coordinates.setCustomValidity("");
+    this.#coordinates.onchange = () => {
+      const location = parseLocation(this.#coordinates.value);
+      if (location) return travelled(location);
+      this.#coordinates.setCustomValidity("Give latitude and longitude, such as 40.73, -73.99.");
+      this.#coordinates.reportValidity();
+    };
+    element("#now").onclick = () => {
+      this.#chosenHour = undefined;
+      element("#now").ariaDisabled = "true";
+      changed();
+    };
+    element("#reset").onclick = () => {
+      this.#weights = undefined;
+      this.#makeSliders();
+      changed();
+    };
+    element("#category").onclick = () => this.filterBy("");
+    document.addEventListener("keydown", (event) => {
+      if (event.key !== "/" || event.ctrlKey || event.metaKey) return;
+      if (document.activeElement?.matches("[type=text], [type=search], [type=password]")) return;
+      event.preventDefault();
+      this.#query.select();
+      this.#query.focus();
+    });
+
+    const wide = matchMedia("(width >= 1100px)");
+    wide.onchange = () => find("#tuning", HTMLDetailsElement).open = wide.matches;
+    find("#tuning", HTMLDetailsElement).open = wide.matches;
+  }
+
+  /**
+   * Offers a snapshot's users and profiles, and keeps the choices that still apply.
+   * @param {Layout} layout
+   */
+  setLayout({ users, profiles }) {
+    const chosen = this.#currentProfile();
+    this.#profiles = profiles;
+    element("#users").replaceChildren(...users.map((id) => new Option("", id)));
+    this.#profile.replaceChildren(...profiles.map(({ name }) => new Option(name, name)));
+    if (chosen && profiles.some(({ name }) => name === chosen.name)) {
+      this.#profile.value = chosen.name;
+      if (!this.#weights) this.#makeSliders();
+    } else {
+      this.#profile.selectedIndex = Math.max(0, profiles.findIndex((p) => p.name === "default"));
+      this.#useProfile();
+    }
+    this.#form.inert = false;
+  }
+
+  /** @param {Location} location */
+  stand({ lat, lon }) {
+    this.location = { lat: Number(lat.toFixed(5)), lon: Number(lon.toFixed(5)) };
+    this.#coordinates.value = `${this.location.lat}, ${this.location.lon}`;
+    this.#coordinates.setCustomValidity("");
+  }
+
+  /** @param {string} category Empty for all. */
+  filterBy(category) {
+    this.#category = category;
+    const chip = element("#category");
+    chip.hidden = !category;
+    chip.textContent = `${category} ×`;
+    chip.ariaLabel = `Stop showing only ${category}`;
+    (category ? chip : this.#query).focus();
+    this.#changed();
+  }
+
+  /** @param {number} resolved The hour of an answer, which counts unless one was chosen. */
+  showHour(resolved) {
+    const hour = this.#chosenHour ?? resolved;
+    this.#hour.valueAsNumber = hour;
+    showValue(this.#hour, clock(hour));
+    element("#clock").textContent = clock(hour);
+    element("#now").ariaDisabled = String(this.#chosenHour === undefined);
+  }
+
+  /** In metres, or undefined when the search covers the view. */
+  get radius() {
+    return this.#area.value === "view" ? undefined : Number(this.#area.value);
+  }
+
+  /** @param {Box} view */
+  request(view) {
+    return {
+      location: this.location,
+      query: this.#query.value.trim(),
+      prefix: /\S$/.test(this.#query.value),
+      typos: find("#typos", HTMLInputElement).checked,
+      match: find("#any", HTMLInputElement).checked ? "MATCH_ANY" : "MATCH_ALL",
+      categories: this.#category ? [this.#category] : [],
+      ...(this.radius ? { radius_m: this.radius } : { bounding_box: view }),
+      user_id: this.#user.value.trim(),
+      local_hour: this.#chosenHour,
+      active_only: this.#active.checked,
+      profile: this.#profile.value,
+      weights: this.#weights && { ...this.#weights },
+      allow_partial: true,
+      explain: true,
+    };
+  }
+
+  #currentProfile() {
+    return this.#profiles.find(({ name }) => name === this.#profile.value);
+  }
+
+  #useProfile() {
+    this.#weights = undefined;
+    this.#active.checked = this.#currentProfile()?.active_only ?? false;
+    this.#makeSliders();
+  }
+
+  #makeSliders() {
+    const weights = scaled(this.#currentProfile()?.weights ?? {});
+    const rows = Object.keys(weights).map((part) => {
+      const row = stamp("#weight-template");
+      const slider = find("input", HTMLInputElement, row);
+      row.title = PARTS[part]?.meaning ?? "";
+      row.style.setProperty("--colour", partColour(part));
+      element(".part", row).textContent = part;
+      slider.valueAsNumber = weights[part];
+      slider.oninput = () => {
+        weights[part] = slider.valueAsNumber;
+        this.#weights = weights;
+        showShares();
+      };
+      return row;
+    });
+    const showShares = () => {
+      Object.values(scaled(weights)).forEach((share, index) => {
+        const text = `${Math.round(100 * share)}%`;
+        element(".share", rows[index]).textContent = text;
+        showValue(find("input", HTMLInputElement, rows[index]), text);
+      });
+      element("#reset").ariaDisabled = String(!this.#weights);
+    };
+    showShares();
+    element("#weights").replaceChildren(...rows);
+  }
+}
+
+/**
+ * Fills a slider's track up to its thumb.
+ * @param {HTMLInputElement} slider
+ * @param {string} spoken Its value, for a screen reader.
+ */
+function showValue(slider, spoken) {
+  slider.ariaValueText = spoken;
+  slider.style.setProperty("--filled", `${100 * slider.valueAsNumber / Number(slider.max)}%`);
+}
+
+/**
+ * @param {Parts} weights
+ * @returns {Parts} The same, scaled to sum to 1.
+ */
+function scaled(weights) {
+  const total = Object.values(weights).reduce((sum, weight) => sum + weight, 0) || 1;
+  return Object.fromEntries(Object.entries(weights).map(([part, value]) => [part, value / total]));
+}
+
+/** @param {string} text */
+function parseLocation(text) {
+  const [lat, lon, ...rest] = text.split(/[\s,]+/).filter(Boolean).map(Number);
+  return Math.abs(lat) <= 90 && Math.abs(lon) <= 180 && !rest.length ? { lat, lon } : undefined;
+}

@@ -1,0 +1,711 @@
+"""Tests the console in headless Chromium, against real servers and synthetic places.
+
+It asserts on behaviour and on work counted, never on time.
+"""
+
+import argparse
+import csv
+import json
+import random
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from playwright.sync_api import Browser, Page, Request, Route, expect, sync_playwright
+
+T = TypeVar("T")
+Json = dict[str, Any]
+Row = tuple[str, str, float, float, str, str]
+
+SOURCES = Path(__file__).resolve().parents[2] / "coordinator" / "console"
+PATIENCE_S = 30
+DESK: Json = {"viewport": {"width": 1280, "height": 800}}
+PHONE: Json = {
+    "viewport": {"width": 360, "height": 740},
+    "device_scale_factor": 2,
+    "is_mobile": True,
+    "has_touch": True,
+}
+TOKEN = "a-token-for-the-console-test-0123456789"
+OUTCOMES = {
+    "SHARD_OUTCOME_SKIPPED": "Skipped",
+    "SHARD_OUTCOME_FINISHED": "Finished",
+    "SHARD_OUTCOME_CUT_SHORT": "Cut short",
+    "SHARD_OUTCOME_FAILED": "Failed",
+}
+
+# Counts the page's work from outside it.
+COUNTERS = """
+window.work = {paints: 0, arcs: 0, mostPointsAtOnce: 0};
+for (const [method, counter] of [["putImageData", "paints"], ["arc", "arcs"]]) {
+  const real = CanvasRenderingContext2D.prototype[method];
+  CanvasRenderingContext2D.prototype[method] = function (...args) {
+    work[counter]++;
+    return real.apply(this, args);
+  };
+}
+const realFetch = fetch;
+let pointsNow = 0;
+window.fetch = (path, options) => {
+  if (!path.includes("console/points")) return realFetch(path, options);
+  work.mostPointsAtOnce = Math.max(work.mostPointsAtOnce, ++pointsNow);
+  return realFetch(path, options).finally(() => pointsNow--);
+};
+"""
+
+
+def wait_for(probe: Callable[[], T | None], what: str) -> T:
+    give_up = time.monotonic() + PATIENCE_S
+    while not (found := probe()):
+        assert time.monotonic() < give_up, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return found
+
+
+@dataclass
+class Server:
+    url: str
+    token: str
+
+    def call(self, path: str, body: Json | None = None) -> Json:
+        headers = {"Content-Type": "application/json"}
+        if self.token:
+            headers["Authorization"] = f"Bearer {self.token}"
+        data = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(self.url + path, data, headers)
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(request, timeout=PATIENCE_S) as reply:
+            answer: Json = json.load(reply)
+        return answer
+
+    def snapshot(self) -> str | None:
+        """The id of the snapshot being served, once there is one."""
+        try:
+            request = {"location": {"lat": 0, "lon": 0}}
+            return str(self.call("/v1/search", request)["snapshot_id"])
+        except urllib.error.HTTPError as error:
+            if error.code != 503:
+                raise
+            return None
+
+
+class Console:
+    """The page, and a record of what it asked for."""
+
+    def __init__(self, page: Page, server: Server) -> None:
+        self.page, self.server = page, server
+        self.requests: list[Request] = []
+        page.on("request", lambda request: self.requests.append(request))
+
+    def sent(self, path: str) -> list[Request]:
+        return [request for request in self.requests if path in request.url]
+
+    def settle(self) -> None:
+        """Waits for the last answer, and for the map to show it."""
+        expect(self.page.locator("#results")).to_have_attribute("aria-busy", "false")
+        self.frame()
+        expect(self.page.locator("#places")).to_have_css("transform", "none")
+        expect(self.page.locator("#in-view")).to_contain_text("in view")
+
+    def frame(self) -> None:
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(done))")
+
+    def exchange(self) -> tuple[Json, Json]:
+        """The last search and its answer."""
+        self.settle()
+        request = self.sent("/v1/search")[-1]
+        response = request.response()
+        assert response and request.post_data
+        return json.loads(request.post_data), response.json()
+
+    def check(self, **fields: object) -> tuple[Json, Json]:
+        """Holds the last search to `fields`, and the list on the page to its answer."""
+        request, answer = self.exchange()
+        assert {name: request.get(name) for name in fields} == fields, request
+        assert self.ids() == [hit["id"] for hit in answer["hits"]], answer
+        return request, answer
+
+    def ids(self) -> list[str]:
+        return list(self.each(".hit", "(row) => row.dataset.id"))
+
+    def each(self, selector: str, function: str) -> list[Any]:
+        return list(self.page.locator(selector).evaluate_all(f"(all) => all.map({function})"))
+
+    def work(self) -> dict[str, int]:
+        return dict(self.page.evaluate("work"))
+
+    def in_view(self) -> int:
+        self.settle()
+        return int(re.sub(r"\D", "", self.page.inner_text("#in-view")))
+
+    def on_map(self, across: float, down: float) -> tuple[float, float]:
+        box = self.page.locator("#map").bounding_box()
+        assert box
+        return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+    def travel(self, location: str) -> None:
+        self.page.fill("#location", location)
+        self.page.press("#location", "Enter")
+
+    def tab_to(self, selector: str) -> None:
+        for _ in range(60):
+            self.page.keyboard.press("Tab")
+            if self.page.evaluate("(it) => document.activeElement.matches(it)", selector):
+                return
+        raise AssertionError(f"Tab never reaches {selector}")
+
+    def assert_fits(self) -> None:
+        """Nothing is wider than the screen."""
+        screen = self.page.viewport_size
+        assert screen
+        assert self.page.evaluate("document.documentElement.scrollWidth") <= screen["width"]
+
+
+@dataclass
+class Rig:
+    netr: str
+    browser: Browser
+    folder: Path
+    from_sources: bool
+    screenshots: Path | None
+
+    def build(self, name: str, rows: Iterable[Row]) -> str:
+        places, store = self.folder / f"{name}.csv", str(self.folder / name)
+        with places.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(["id", "name", "lat", "lon", "category", "keywords"])
+            writer.writerows(rows)
+        command = [self.netr, "build", "--store", store, "--places", str(places)]
+        built = subprocess.run(command, check=False, capture_output=True, text=True)
+        assert built.returncode == 0, built.stderr
+        return store
+
+    @contextmanager
+    def serve(self, *arguments: str, token: str = "") -> Iterator[Server]:
+        command = [self.netr, *arguments, "--listen", "127.0.0.1:0"]
+        if token:
+            (self.folder / "tokens").write_text(token)
+            command += ["--token-file", str(self.folder / "tokens")]
+        with (
+            tempfile.NamedTemporaryFile(dir=self.folder) as log,
+            subprocess.Popen(command, stdout=log, stderr=log) as process,
+        ):
+
+            def address() -> re.Match[str] | None:
+                output = Path(log.name).read_text()
+                assert process.poll() is None, output
+                return re.search(r"(127\.0\.0\.1:\d+)\D", output)
+
+            try:
+                server = Server(f"http://{wait_for(address, 'an address')[1]}", token)
+                wait_for(server.snapshot, "a snapshot")
+                yield server
+            finally:
+                process.terminate()
+
+    @contextmanager
+    def open(self, server: Server, device: Json) -> Iterator[Console]:
+        """Opens the page, and fails if it throws, breaks its security policy or leaves its host."""
+        faults: list[str] = []
+        with self.browser.new_context(**device) as context:
+            context.set_default_timeout(1000 * PATIENCE_S)
+            context.add_init_script(COUNTERS)
+            if self.from_sources:
+                context.route(re.compile(r":\d+/(console/\w+\.(js|css))?$"), serve_source)
+            page = context.new_page()
+            page.on("pageerror", lambda error: faults.append(str(error)))
+            page.on("console", lambda message: faults.append(message.text))
+            console = Console(page, server)
+            response = page.goto(server.url)
+            assert response and "default-src 'self'" in response.headers["content-security-policy"]
+            try:
+                yield console
+            finally:
+                # The browser logs each error status, and some tests ask for those.
+                faults = [fault for fault in faults if "Failed to load resource" not in fault]
+                assert not faults, faults
+            assert all(r.url.startswith((server.url + "/", "data:")) for r in console.requests)
+
+    def photograph(self, console: Console, name: str, full_page: bool = False) -> None:
+        if self.screenshots:
+            self.screenshots.mkdir(parents=True, exist_ok=True)
+            expect(console.page.locator(".hours:empty")).to_have_count(0)
+            console.page.screenshot(path=self.screenshots / f"{name}.png", full_page=full_page)
+
+
+def serve_source(route: Route) -> None:
+    name = route.request.url.rpartition("/")[2] or "index.html"
+    route.fulfill(response=route.fetch(), body=(SOURCES / name).read_bytes())
+
+
+def typing_updates_the_results(console: Console) -> None:
+    page = console.page
+    assert len(console.check(query="", local_hour=None)[1]["hits"]) == 10
+    for letters, query in [("cof", "cof"), ("fee", "coffee")]:
+        page.locator("#query").press_sequentially(letters)
+        assert console.check(query=query, prefix=True)[1]["hits"]
+    page.fill("#query", "cofefe ")
+    assert console.check(query="cofefe", prefix=False, typos=True)[1]["hits"]
+    page.uncheck("#typos")
+    assert not console.check(typos=False)[1]["hits"]
+    expect(page.locator("#empty")).to_be_visible()
+    page.check("#typos")
+    page.fill("#query", "coffee")
+
+
+def user_hour_and_weights_rank(console: Console) -> None:
+    page = console.page
+    assert console.each("#users option", "(option) => option.value")
+    page.fill("#user", "u12")
+    assert any(hit["parts"]["social"] for hit in console.check(user_id="u12")[1]["hits"])
+    page.fill("#hour", "0")
+    console.check(local_hour=0)
+    expect(page.locator("#clock")).to_have_text("00:00")
+    page.click("#now")
+    console.check(local_hour=None)
+    page.select_option("#profile", "paper")
+    console.check(profile="paper", active_only=True, weights=None)
+    page.select_option("#profile", "default")
+
+    slider = page.get_by_role("slider", name="popularity")
+    slider.hover()
+    page.mouse.down()
+    page.mouse.move(*console.on_map(0.1, 0.5), steps=3)
+    request, answer = console.check()  # With the button still down.
+    page.mouse.up()
+    assert request["weights"]["popularity"] == 1, request
+    share = f"{answer['weights']['popularity']:.0%}"
+    expect(slider).to_have_attribute("aria-valuetext", share)
+    page.click("#reset")
+    page.fill("#hour", "8")
+    console.check(weights=None, active_only=False, local_hour=8)
+
+
+def hits_show_their_parts_and_hours(console: Console) -> None:
+    _, answer = console.check()
+    expect(console.page.locator(".hours span")).to_have_count(24 * len(answer["hits"]))
+    width = "(it) => it.getBoundingClientRect().width"
+    bars = console.each(
+        ".bar", f"(bar) => [...bar.children].map({width}).map((w) => w / ({width})(bar))"
+    )
+    charts = console.each(
+        ".hours", "(it) => [...it.children].map((c) => parseFloat(c.style.height))"
+    )
+    for hit, bar, chart in zip(answer["hits"], bars, charts, strict=True):
+        shares = [weight * hit["parts"][p] for p, weight in answer["weights"].items() if weight]
+        assert all(abs(a - b) < 0.002 for a, b in zip(bar, shares, strict=True)), (bar, hit)
+        place = console.server.call(f"/v1/places/{hit['id']}")["place"]
+        hours = [int(checkins) for checkins in place["hourly_checkins"]]
+        assert all(abs(a - 100 * b / max(hours)) < 0.1 for a, b in zip(chart, hours, strict=True))
+    expect(console.page.locator(".hours .current:nth-child(9)")).to_have_count(len(charts))
+    places = [request.url for request in console.sent("/v1/places/")]
+    assert len(places) == len(set(places)), "a place was fetched twice"
+
+
+def shards_are_reported(console: Console) -> None:
+    seen = set()
+    for radius in ["500", "12000"]:
+        console.page.select_option("#area", radius)
+        shards = console.check(radius_m=int(radius))[1]["shards"]
+        shown = console.each(".shard", "(card) => [...card.children].map((it) => it.textContent)")
+        expected = {shard["address"]: OUTCOMES[shard["outcome"]] for shard in shards}
+        assert {address: outcome for address, outcome, _ in shown} == expected
+        seen |= set(expected.values())
+    console.travel("10, 10")
+    console.check(location={"lat": 10, "lon": 10})
+    expect(console.page.locator(".outcome")).to_have_text(["Skipped"] * 3)
+    assert seen & {"Finished", "Cut short"}, seen
+    console.travel("39, -98")
+
+
+def pages_and_categories(console: Console) -> None:
+    page = console.page
+    request, _ = console.check()
+    page.click("#more")
+    expect(page.locator(".hit")).to_have_count(20)
+    twenty = console.server.call("/v1/search", request | {"k": 20})["hits"]
+    assert console.ids() == [hit["id"] for hit in twenty]
+
+    page.locator(".face").first.click()
+    page.locator(".only").first.click()
+    _, answer = console.check(categories=[twenty[0]["category"]], page_token="")
+    assert {hit["category"] for hit in answer["hits"]} == {twenty[0]["category"]}
+    page.click("#category")
+    console.check(categories=[])
+
+
+def the_map_pans_zooms_and_takes_clicks(console: Console) -> None:
+    page = console.page
+    page.click("#fit-all")
+    assert console.in_view() == 6000
+    colours = console.each(".address", "(it) => getComputedStyle(it, '::before').backgroundColor")
+    painted = page.evaluate(
+        """(colours) => {
+          const canvas = document.querySelector("#places");
+          const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+          return colours.map((colour) => {
+            const rgb = colour.match(/\\d+/g).map(Number);
+            const like = (at) => rgb.every((level, i) => Math.abs(data[at + i] - level) < 20);
+            let [faint, strong] = [0, 0];
+            for (let at = 0; at < data.length; at += 4) {
+              if (data[at + 3] === 0x12 && like(at)) faint++;
+              if (data[at + 3] > 150 && like(at)) strong++;
+            }
+            return Math.min(faint, strong);
+          });
+        }""",
+        colours,
+    )
+    assert len(set(colours)) == 3 and min(painted) > 100, "each shard has cells and dots"
+
+    def stand(across: float, down: float) -> Json:
+        page.mouse.click(*console.on_map(across, down))
+        return dict(console.check()[0]["location"])
+
+    def same(a: Json, b: Json) -> bool:
+        return all(abs(a[axis] - b[axis]) < 0.002 for axis in a)
+
+    page.fill("#query", "?!")  # No hits, and so no marker to take a click.
+    first, second = stand(0.3, 0.3), stand(0.6, 0.6)
+    assert first["lat"] > second["lat"] and first["lon"] < second["lon"]
+    page.mouse.down()
+    page.mouse.move(*console.on_map(0.4, 0.5), steps=3)
+    page.mouse.up()
+    assert console.check()[0]["location"] == second, "a drag is not a click"
+    assert same(stand(0.4, 0.5), second), "the map follows the pointer"
+    before = console.in_view()
+    page.mouse.wheel(0, -600)
+    wait_for(lambda: console.in_view() < before, "the wheel to zoom")
+    assert same(stand(0.4, 0.5), second), "zooming holds the point under the pointer"
+
+    page.fill("#query", "")
+    page.select_option("#area", "view")
+    box = console.check(radius_m=None)[0]["bounding_box"]
+    page.click("#zoom-in")
+    inner = console.check()[0]["bounding_box"]
+    assert box["west"] < inner["west"] < inner["east"] < box["east"]
+    page.select_option("#area", "12000")
+
+    hit = console.check()[1]["hits"][0]
+    page.select_option("#area", "view")
+    console.travel("{lat}, {lon}".format(**hit["location"]))
+    console.settle()
+    page.mouse.click(*console.on_map(0.5, 0.5))
+    expect(page.locator(".selected .detail")).to_be_visible()
+    page.select_option("#area", "12000")
+    console.travel("39, -98")
+
+
+def a_slow_server_gets_only_the_latest(console: Console) -> None:
+    page = console.page
+    console.settle()
+    before = len(console.sent("/v1/search"))
+    held: list[Route] = []
+    page.route("**/v1/search", lambda route: held.append(route))
+    page.locator("#query").press_sequentially("pizza")
+
+    def next_search() -> Route | None:
+        console.frame()
+        return held.pop() if held else None
+
+    for _ in range(2):
+        wait_for(next_search, "a search").continue_()
+    console.check(query="pizza")
+    page.unroute("**/v1/search")
+    assert len(console.sent("/v1/search")) == before + 2
+
+
+def errors_are_shown_and_pass(console: Console) -> None:
+    page = console.page
+    page.fill("#query", " ".join(f"word{number}" for number in range(40)))
+    expect(page.locator("#problem")).to_contain_text("query")
+    assert not console.ids()
+    page.route("**/v1/search", lambda route: route.abort(), times=1)
+    page.fill("#query", "bar")
+    expect(page.locator("#problem")).to_contain_text("did not answer")
+    page.click("#retry")
+    assert console.check(query="bar")[1]["hits"]
+    expect(page.locator("#problem")).to_be_hidden()
+
+    console.travel("91, 0")
+    assert page.locator("#location:invalid").count() == 1
+    console.check(location={"lat": 39, "lon": -98})
+
+
+def failed_shards_and_new_parts_are_shown(console: Console) -> None:
+    def alter(route: Route) -> None:
+        answer = route.fetch().json()
+        answer["unreachable"] = ["a cell"]
+        answer["shards"][0]["outcome"] = "SHARD_OUTCOME_FAILED"
+        answer["shards"][1]["outcome"] = "SHARD_OUTCOME_CUT_SHORT"
+        answer["weights"]["novelty"] = answer["hits"][0]["parts"]["novelty"] = 0.3
+        route.fulfill(json=answer)
+
+    page = console.page
+    page.route("**/v1/search", alter, times=1)
+    page.fill("#query", "park")
+    expect(page.locator("#problem")).to_contain_text("1 partition out of reach")
+    expect(page.locator("#shards")).to_contain_text("Failed")
+    expect(page.locator("#shards")).to_contain_text("Cut short")
+    segment = page.locator("[title='novelty 0.090']")
+    expect(segment).to_have_css("background-color", re.compile(r"rgb\("))
+
+
+def the_keyboard_is_enough(console: Console) -> None:
+    page, keys = console.page, console.page.keyboard
+    console.settle()
+    keys.press("/")
+    keys.type("bar")
+    console.tab_to("#user")
+    keys.type("u31")
+    console.tab_to("#hour")
+    keys.press("End")
+    keys.press("ArrowLeft")
+    console.tab_to(".weight input")
+    keys.press("End")
+    request, _ = console.check(query="bar", user_id="u31", local_hour=22)
+    assert max(request["weights"].values()) == 1
+
+    console.tab_to("#map")
+    expect(page.locator("#keys")).to_be_visible()
+    keys.press("Enter")
+    start = console.check()[0]["location"]
+    for key in ["ArrowRight", "ArrowUp", "Enter"]:
+        keys.press(key)
+    end = console.check()[0]["location"]
+    assert end["lat"] > start["lat"] and end["lon"] > start["lon"]
+    before = console.in_view()
+    keys.press("-")
+    assert console.in_view() > before
+    keys.press("+")
+    assert console.in_view() == before
+
+    console.tab_to(".face")
+    keys.press("ArrowDown")
+    keys.press("Enter")
+    expect(page.locator(".hit:nth-child(2) .detail")).to_be_visible()
+    console.tab_to("#more")
+    keys.press("Enter")
+    expect(page.locator(".face").nth(10)).to_be_focused()
+
+
+def a_phone_is_enough(console: Console) -> None:
+    page = console.page
+    console.settle()
+    page.fill("#query", "coffee")
+    before = console.check(query="coffee")[0]["location"]
+    page.tap("#fit-hits")  # This leaves the edge of the map clear of markers.
+    console.assert_fits()
+    expect(page.locator("#map")).to_be_in_viewport(ratio=1)
+    expect(page.locator(".hit").first).to_be_in_viewport(ratio=1)
+    page.touchscreen.tap(*console.on_map(0.04, 0.5))
+    after = console.check()[0]["location"]
+    assert after["lon"] < before["lon"]
+
+    places = console.in_view()
+    touch = page.context.new_cdp_session(page)
+    for kind, spread in [("touchStart", 0.05), ("touchMove", 0.1), ("touchMove", 0.3)]:
+        fingers = [console.on_map(0.45 + side * spread, 0.5) for side in (-1, 1)]
+        points = [{"x": x, "y": y} for x, y in fingers]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    wait_for(lambda: console.in_view() < places, "a pinch to zoom")
+    console.check(location=after)
+
+    page.tap("summary")
+    expect(page.locator(".weight").first).to_be_visible()
+    page.locator(".face").first.tap()
+    expect(page.locator(".detail").first).to_be_visible()
+    console.assert_fits()
+
+
+def demo_city(rig: Rig) -> None:
+    with rig.serve("demo", "--serve") as server:
+        if rig.screenshots:
+            wide = {"viewport": {"width": 1440, "height": 860}}
+            tablet = {"viewport": {"width": 900, "height": 700}}
+            for name, device in [("console", wide), ("tablet", tablet), ("phone", PHONE)]:
+                with rig.open(server, device) as console:
+                    pose(console)
+                    rig.photograph(console, name, full_page=True)
+        desk = [
+            typing_updates_the_results,
+            user_hour_and_weights_rank,
+            hits_show_their_parts_and_hours,
+            shards_are_reported,
+            pages_and_categories,
+            the_map_pans_zooms_and_takes_clicks,
+            a_slow_server_gets_only_the_latest,
+            errors_are_shown_and_pass,
+            failed_shards_and_new_parts_are_shown,
+        ]
+        visits = [(DESK, desk), (DESK, [the_keyboard_is_enough]), (PHONE, [a_phone_is_enough])]
+        for device, steps in visits:
+            with rig.open(server, device) as console:
+                for step in steps:
+                    step(console)
+                    print("ok", step.__name__)
+
+
+def pose(console: Console) -> None:
+    """Sets the page up for a screenshot."""
+    page = console.page
+    console.settle()
+    for field, value in [("#query", "espresso"), ("#user", "u12"), ("#hour", "8")]:
+        page.fill(field, value)
+    console.settle()
+    page.click("#fit-hits")
+    page.click("#zoom-out")
+    page.locator(".face").first.click()
+    console.settle()
+
+
+def awkward_places(rig: Rig) -> None:
+    """A token, markup in every field, the antimeridian and a new snapshot."""
+    markup = "<img src=x onerror=alert(1)>"
+    rows: list[Row] = [
+        ("a/b?c#d %41é", "<script>", -16.8, 179.999, markup, "<b>bold</b>"),
+        ("<i>", "", -16.8, -179.999, "", ""),
+        ("long", "W" * 200, -16.801, 179.998, "M" * 60, ""),
+    ]
+    store = rig.build("awkward", rows)
+    arguments = ["serve", "--store", store, "--console", "--poll-interval", "100ms"]
+    with rig.serve(*arguments, token=TOKEN) as server, rig.open(server, PHONE) as console:
+        page = console.page
+        expect(page.locator("#token")).to_be_focused()
+        expect(page.locator("#refused")).to_be_hidden()
+        page.keyboard.press("Escape")
+        page.fill("#token", "wrong")
+        page.keyboard.press("Enter")
+        expect(page.locator("#refused")).to_be_visible()
+        rig.photograph(console, "token")
+        page.fill("#token", TOKEN)
+        page.keyboard.press("Enter")
+        assert len(console.check()[1]["hits"]) == 3
+        page.reload()
+        assert len(console.check()[1]["hits"]) == 3
+        assert page.evaluate("localStorage.length") == 0
+        assert not console.sent(TOKEN)
+        print("ok a token is asked for and kept")
+
+        names = console.each(".name", "(it) => it.textContent")
+        assert sorted(names) == ["<i>", "<script>", "W" * 200], names
+        expect(page.locator(".hours")).to_have_text(["No hourly data"] * 3)
+        console.assert_fits()
+        page.locator(".face", has_text="<script>").tap()
+        expect(page.locator(".selected .facts")).to_contain_text(rows[0][0])
+        rig.photograph(console, "awkward", full_page=True)
+        page.tap(".selected .only")
+        expect(page.locator("#category")).to_contain_text(markup)
+        assert len(console.check()[1]["hits"]) == 1
+        expect(page.locator("body :is(script, img, b, i)")).to_have_count(0)
+        page.tap("#category")
+        print("ok markup is shown as text")
+
+        page.tap("summary")
+        page.tap("#fit-all")
+        page.select_option("#area", "view")
+        request, answer = console.check()
+        assert request["bounding_box"]["west"] > 179 > -179 > request["bounding_box"]["east"]
+        assert len(answer["hits"]) == console.in_view() == 3
+        print("ok the map crosses the antimeridian")
+
+        rig.build("awkward", [*rows, ("new", "Newcomer", -16.8005, 179.9995, "", "")])
+        wait_for(lambda: server.snapshot() != answer["snapshot_id"], "the new snapshot")
+        page.fill("#query", "newcomer")
+        expect(page.locator(".name")).to_have_text(["Newcomer"])
+        expect(page.locator("#corpus")).to_contain_text("4 places")
+        assert console.in_view() == 4
+        print("ok a new snapshot is picked up")
+
+
+def large_city_rows() -> Iterator[Row]:
+    rng = random.Random(1)
+    districts = [(rng.gauss(39, 0.08), rng.gauss(-98, 0.1)) for _ in range(30)]
+    for number in range(100_000):
+        lat, lon = (round(rng.gauss(middle, 0.015), 6) for middle in rng.choice(districts))
+        yield f"p{number}", "", lat, lon, rng.choice(["Bar", "Cafe", "Park"]), ""
+
+
+def large_city(rig: Rig) -> None:
+    store = rig.build("large", large_city_rows())
+    arguments = ["serve", "--store", store, "--console"]
+    with rig.serve(*arguments) as server, rig.open(server, DESK) as console:
+        page = console.page
+        partitions = len(server.call("/console/map")["partitions"])
+        assert console.in_view() < 100_000
+        assert len(console.sent("/console/points")) < partitions, "only those in view are fetched"
+        page.click("#fit-all")
+        assert console.in_view() == 100_000
+        rig.photograph(console, "large")
+
+        before = console.work()
+        assert before["mostPointsAtOnce"] <= 3
+        page.fill("#query", "cafe")
+        console.check(query="cafe")
+        assert console.work()["paints"] == before["paints"], "an answer repaints no place"
+
+        before, searches = console.work(), len(console.sent("/v1/search"))
+        moving = page.locator("#map").evaluate(
+            """async (map) => {
+              const realSetTimeout = setTimeout;
+              window.setTimeout = () => 0; // However slow the frames are, the map never rests.
+              const wheel = () => {
+                map.dispatchEvent(new WheelEvent("wheel", {deltaY: 1, clientX: 600, clientY: 400}));
+              };
+              for (let frame = 0; frame < 10; frame++) {
+                for (let turn = 0; turn < 5; turn++) wheel();
+                await new Promise(requestAnimationFrame);
+              }
+              window.setTimeout = realSetTimeout;
+              wheel();
+              return {...work, transform: document.querySelector("#places").style.transform};
+            }"""
+        )
+        assert moving["paints"] == before["paints"] and "scale(0.8" in moving["transform"], moving
+        assert console.in_view() == 100_000
+        after = console.work()
+        assert after["paints"] == before["paints"] + 1, "a gesture is one paint, at its end"
+        assert after["arcs"] - before["arcs"] < 500, "places cost no canvas call each"
+        assert len(console.sent("/v1/search")) == searches
+        assert len(console.sent("/console/points")) == partitions, "each is fetched once"
+        assert page.locator("*").count() < 2000
+        print("ok 100,000 places take bounded work")
+
+
+def main() -> None:
+    suites = {suite.__name__: suite for suite in [demo_city, awkward_places, large_city]}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("netr", help="the path of a netr binary")
+    parser.add_argument("--screenshots", type=Path, metavar="DIR", help="write screenshots here")
+    parser.add_argument(
+        "--sources", action="store_true", help="use coordinator/console, not the binary's copy"
+    )
+    parser.add_argument("--only", choices=suites, help="run one suite")
+    options = parser.parse_args()
+    chromium = shutil.which("chromium")
+    if not chromium:
+        parser.error("chromium is not on the PATH")
+
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]) as browser,
+    ):
+        rig = Rig(options.netr, browser, Path(folder), options.sources, options.screenshots)
+        for name in [options.only] if options.only else suites:
+            suites[name](rig)
+
+
+if __name__ == "__main__":
+    main()

@@ -16,6 +16,10 @@ use tonic::{Code, Request, Response, Status, transport::Uri};
 
 use crate::units;
 
+/// Before each new try of a call whose connection failed.
+const RETRY_PAUSES: [Duration; 3] =
+    [Duration::ZERO, Duration::from_millis(20), Duration::from_millis(200)];
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Calling a server")]
 pub(crate) struct ClientArgs {
@@ -110,7 +114,7 @@ impl Client {
         SearchServiceClient::new(self.connection.clone()).max_decoding_message_size(usize::MAX)
     }
 
-    /// A call that met a closing connection is sent once more, as gRPC's own clients do. An error
+    /// A call that met a closing connection is sent again, as gRPC's own clients do. An error
     /// that the server gave has no source, and is never retried.
     async fn call<Q: Clone, A, F>(
         &self,
@@ -126,10 +130,13 @@ impl Client {
             send(request)
         };
         let attempts = async {
-            match attempt().await {
-                Err(status) if status.source().is_some() => attempt().await,
-                answer => answer,
+            for pause in RETRY_PAUSES {
+                match attempt().await {
+                    Err(status) if status.source().is_some() => tokio::time::sleep(pause).await,
+                    answer => return answer,
+                }
             }
+            attempt().await
         };
         // The transport's own timer would report the same thing as CANCELLED.
         let answer = tokio::time::timeout(self.timeout.mul_f32(0.99), attempts).await;

@@ -10,11 +10,11 @@ use std::{
 
 use netr_common::snapshot::{Store, off_reactor};
 use netr_proto::v1::{GetPlaceResponse, GetStatusResponse, SearchRequest, SearchResponse};
-use prometheus_client::metrics::gauge::Gauge;
 use tokio::{sync::Semaphore, task::JoinSet, time::Instant};
 use tonic::Code;
 
 use crate::{
+    admission::Admission,
     cluster::{self, Discovery, Routing, Shared},
     error::SearchError,
     fetch::fetch,
@@ -32,7 +32,7 @@ pub struct CoordinatorOptions {
     pub timeout: Duration,
     /// How long a shard may be silent before another replica is asked as well.
     pub hedge_after: Duration,
-    /// Queries beyond this many are refused.
+    /// Queries beyond this many wait briefly, or are refused.
     pub max_in_flight: u32,
     pub fanout: Fanout,
 }
@@ -59,6 +59,7 @@ struct Inner {
     shared: Arc<Shared>,
     budget: RetryBudget,
     queries: AtomicU32,
+    admission: Admission,
     is_in_process: bool,
     /// Turns at planning off the reactor, one for each core.
     planners: Arc<Semaphore>,
@@ -73,6 +74,7 @@ impl Coordinator {
             cluster::start(store, Arc::new(discovery), options.replicas, options.poll_interval);
         let (budget, queries) = (RetryBudget::default(), AtomicU32::new(0));
         Self(Arc::new(Inner {
+            admission: Admission::new(options.max_in_flight),
             options,
             shared,
             budget,
@@ -166,11 +168,9 @@ impl Coordinator {
         work: impl Future<Output = Result<T, SearchError>>,
     ) -> Result<T, SearchError> {
         let (started, metrics) = (Instant::now(), &self.0.shared.metrics);
-        let admitted = Admitted::count(&metrics.in_flight);
-        let answer = if admitted.ahead >= self.0.options.max_in_flight.into() {
-            Err(SearchError::Overloaded)
-        } else {
-            work.await
+        let answer = match self.0.admission.enter(&metrics.in_flight).await {
+            Some(_place) => work.await,
+            None => Err(SearchError::Overloaded),
         };
         metrics.count_query(
             answer.as_ref().map_or_else(SearchError::code, |_| Code::Ok),
@@ -234,24 +234,5 @@ impl Coordinator {
             local_hour: plan.query.hour.index() as i32,
             weights: Some((*plan.query.weights.parts()).into()),
         })
-    }
-}
-
-/// A query's place among those in flight, which it gives up however it ends.
-struct Admitted<'a> {
-    in_flight: &'a Gauge,
-    /// How many were in flight when it came.
-    ahead: i64,
-}
-
-impl<'a> Admitted<'a> {
-    fn count(in_flight: &'a Gauge) -> Self {
-        Self { in_flight, ahead: in_flight.inc() }
-    }
-}
-
-impl Drop for Admitted<'_> {
-    fn drop(&mut self) {
-        self.in_flight.dec();
     }
 }

@@ -6,6 +6,7 @@
 //! This crate is internal to the `netr` binary, and its items may change in any release.
 #![doc(hidden)]
 
+mod admission;
 mod catalog;
 mod cluster;
 mod coordinator;

@@ -20,7 +20,7 @@ const HEARTBEAT: Duration = Duration::from_millis(500);
 /// Between `Hold` calls just after what is wanted has changed.
 const EAGER_HEARTBEAT: Duration = Duration::from_millis(25);
 
-/// A shard that takes longer over a `Hold` is down.
+/// A shard that answers nothing for this long is down.
 const HOLD_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A shard's address, and how its `Hold` went.
@@ -151,9 +151,7 @@ async fn heartbeat(
     let mut pause = EAGER_HEARTBEAT;
     loop {
         let wants = wanted.borrow_and_update().clone();
-        let hold = tokio::time::timeout(HOLD_TIMEOUT, peer.api.hold(wants.clone())).await;
-        let report =
-            hold.unwrap_or_else(|_| Err(Status::deadline_exceeded("it did not answer in time")));
+        let report = hold(&peer, wants.clone()).await;
         peer.set_standing(if report.is_ok() { Standing::Up } else { Standing::Down });
         pause = match &report {
             Ok(response) if has_all(response, &wants.wants) => HEARTBEAT,
@@ -165,6 +163,20 @@ async fn heartbeat(
         }
         if let Ok(Ok(())) = tokio::time::timeout(pause, wanted.changed()).await {
             pause = EAGER_HEARTBEAT;
+        }
+    }
+}
+
+/// A `Hold` may queue behind many searches. Taking a shard for dead while it still answers those
+/// would move its work to the others, just when they are busiest too.
+async fn hold(peer: &Peer, request: HoldRequest) -> Result<HoldResponse, Status> {
+    let mut call = peer.api.hold(request);
+    peer.take_has_spoken();
+    loop {
+        match tokio::time::timeout(HOLD_TIMEOUT, &mut call).await {
+            Ok(report) => return report,
+            Err(_) if peer.take_has_spoken() => {}
+            Err(_) => return Err(Status::deadline_exceeded("it did not answer in time")),
         }
     }
 }

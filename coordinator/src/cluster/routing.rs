@@ -2,7 +2,7 @@
 
 use std::sync::{
     Arc,
-    atomic::{AtomicU8, AtomicU32, Ordering},
+    atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering},
 };
 
 use netr_common::{runs::Runs, shard_api::ShardApi};
@@ -32,6 +32,8 @@ pub(crate) struct Peer {
     pub api: Arc<dyn ShardApi>,
     standing: AtomicU8,
     in_flight: AtomicU32,
+    /// It has answered a search since this was last cleared.
+    has_spoken: AtomicBool,
 }
 
 impl Peer {
@@ -41,6 +43,7 @@ impl Peer {
             api,
             standing: AtomicU8::new(Standing::Down as u8),
             in_flight: AtomicU32::new(0),
+            has_spoken: AtomicBool::new(false),
         }
     }
 
@@ -55,6 +58,15 @@ impl Peer {
 
     pub(crate) fn suspect(&self) {
         self.standing.fetch_max(Standing::Suspect as u8, Ordering::Relaxed);
+    }
+
+    pub(crate) fn note_answer(&self) {
+        self.has_spoken.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether it has answered a search since the last time that this was asked.
+    pub(crate) fn take_has_spoken(&self) -> bool {
+        self.has_spoken.swap(false, Ordering::Relaxed)
     }
 
     /// This coordinator's searches that are open on the shard.

@@ -92,6 +92,7 @@ impl<'a> Leg<'a> {
 
     /// Takes note of a batch, and returns the new bound on the leg's partitions.
     pub(super) fn pause_after(&mut self, batch: &SearchResponse) -> f64 {
+        self.peer.note_answer();
         let bound = batch.bound.unwrap_or(f64::NEG_INFINITY);
         self.state = State::Paused { bound };
         if batch.bound.is_none() {

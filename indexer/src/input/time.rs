@@ -250,10 +250,14 @@ fn loose(text: &str, naive: &NaiveZone, order: Option<DateOrder>) -> Option<(Rea
             Reading::Certain(on(year, month, day)?)
         }
         // With dashes, as in 25-07-19, a short year may come first too.
-        (None, &[(first, _), (second, _), year]) if year.1 == 4 || dotted || order.is_some() || text.contains('/') => Reading::EitherOrder(
-            Some([on(year, second, first), on(year, first, second)])
-                .filter(|both| *both != [None, None])?,
-        ),
+        (None, &[(first, _), (second, _), year])
+            if year.1 == 4 || dotted || order.is_some() || text.contains('/') =>
+        {
+            Reading::EitherOrder(
+                Some([on(year, second, first), on(year, first, second)])
+                    .filter(|both| *both != [None, None])?,
+            )
+        }
         _ => return None,
     };
     Some((reading, clock.form()))

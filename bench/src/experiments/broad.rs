@@ -34,7 +34,7 @@ pub(crate) fn run(
             label.into_iter().chain(work.map(|(title, count)| (title, figure(count)))),
         );
         ensure!(
-            own.places <= 15.0 && own.nodes <= 150.0,
+            !args.check || (own.places <= 15.0 && own.nodes <= 150.0),
             "for 10 hits, netr does too much: {own:?}"
         );
     }

@@ -127,7 +127,7 @@ impl Tree {
     }
 
     fn search(&self, query: &Query, k: usize, ranker: &mut Ranker, answer: &mut Answer) {
-        ranker.start(k);
+        ranker.start_with_own_places(query, k);
         answer.nodes = 0;
         // A bound, whether it is of a place, the node or place, and its `text`.
         let mut heap = BinaryHeap::from([(f64::MAX.to_bits(), false, self.0.len() as u32 - 1, 0)]);
@@ -153,7 +153,7 @@ impl Tree {
                     text: capped(text),
                     social: query.social_peak,
                     time: entry.time,
-                    habit: 1.0,
+                    habit: 0.0,
                     popularity: entry.popularity,
                 });
                 if nearest_m <= query.radius_m && bound >= ranker.floor {

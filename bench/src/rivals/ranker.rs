@@ -9,7 +9,7 @@ use std::{cmp::Reverse, collections::BinaryHeap, sync::Arc};
 use netr_common::{
     geo::SLACK_M,
     query::{Neighbour, Query},
-    score::{Parts, capped},
+    score::{Parts, capped, tf_boost},
 };
 
 use super::Answer;
@@ -29,6 +29,8 @@ pub(super) struct Ranker {
     affinities: Vec<[f64; 2]>,
     summed: bool,
     look_ups_left: u32,
+    /// The places that the user has visited were offered already.
+    skips_own: bool,
     places: u32,
 }
 
@@ -43,12 +45,32 @@ impl Ranker {
             affinities,
             summed: false,
             look_ups_left: 0,
+            skips_own: false,
             places: 0,
         }
     }
 
     pub(super) fn start(&mut self, k: usize) {
         (self.k, self.floor, self.look_ups_left, self.places) = (k, -1.0, LOOK_UPS, 0);
+        self.skips_own = false;
+    }
+
+    /// Starts with the user's own places, so that an index may bound `habit` by 0 for the rest.
+    pub(super) fn start_with_own_places(&mut self, query: &Query, k: usize) {
+        self.start(k);
+        let Some(user) = query.user.filter(|_| query.weights.parts().habit > 0.0) else { return };
+        let flat = Arc::clone(&self.flat);
+        for &(place, _) in &flat.visits[user as usize] {
+            let words = &flat.words[place as usize];
+            let text = query.terms.iter().try_fold(0.0, |text, term| {
+                let found = words.binary_search_by_key(&term.word, |word| word.0).ok()?;
+                Some(text + term.share * tf_boost(words[found].1))
+            });
+            if let Some(text) = text {
+                self.offer(query, place, || text);
+            }
+        }
+        self.skips_own = true;
     }
 
     /// Considers a place that has the query's words. `text` is only called if it could matter.
@@ -66,6 +88,9 @@ impl Ranker {
         }
         let [social, habit] =
             if self.summed { self.affinities[at] } else { self.look_up(query, place) };
+        if self.skips_own && habit > 0.0 {
+            return;
+        }
         let mut parts = Parts {
             proximity: query.proximity_at(nearest_m),
             diversity: self.flat.diversity[at],

@@ -125,7 +125,7 @@ impl Engine for SkbInv {
                 let (proximity, text, social) =
                     (query.proximity_at(nearest_m), capped(text), query.social_peak);
                 let parts =
-                    Parts { proximity, diversity, text, social, time, habit: 1.0, popularity };
+                    Parts { proximity, diversity, text, social, time, habit: 0.0, popularity };
                 bounded.push((query.weights.score(&parts).to_bits(), number));
             }
         };
@@ -137,7 +137,7 @@ impl Engine for SkbInv {
         intersect(&query, &mut lists, bound);
 
         let (ranker, mut bounded) = (&mut self.ranker, BinaryHeap::from(bounded));
-        ranker.start(k);
+        ranker.start_with_own_places(&query, k);
         answer.nodes = 0;
         while let Some((_, number)) =
             bounded.pop().filter(|&(bound, _)| f64::from_bits(bound) >= ranker.floor)

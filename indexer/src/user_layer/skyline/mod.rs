@@ -19,7 +19,7 @@ const RECALL_SAMPLE: usize = 500;
 
 /// Every user's skyline from a bounded search, and its recall against the exact one on a sample.
 pub(super) fn approximate(tastes: &Tastes, seed: u64, progress: &dyn Progress) -> (Runs<u32>, f64) {
-    let skylines = bounded::skylines(tastes, progress);
+    let skylines = bounded::skylines(tastes, bounded::BLOCKS_MET, progress);
     let users = sample(
         &mut Pcg64Mcg::seed_from_u64(seed),
         tastes.users(),
@@ -149,6 +149,33 @@ mod tests {
             "{recall}, reported as {reported}"
         );
         assert_eq!(on(3).0, skylines);
+    }
+
+    #[test]
+    fn meeting_only_the_closest_groups_finds_most_links_on_any_number_of_threads() {
+        const USERS: u32 = 12_000;
+        let mut rng = Pcg64Mcg::seed_from_u64(4);
+        // Each user keeps mostly to a few keys, and a tenth have no check-in that a facet counts.
+        let tastes = Tastes([200, 24, 60].map(|keys| {
+            let mut checkins = Vec::new();
+            for user in 0..USERS {
+                let (home, count) = (rng.random_range(0..keys), rng.random_range(0..10));
+                checkins.extend((0..count).map(|_| (user, (home + rng.random_range(0..4)) % keys)));
+            }
+            Facet::new(USERS as usize, checkins.into_iter())
+        }));
+        let on = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| bounded::skylines(&tastes, 8, &Silent))
+        };
+        let (skylines, users) = (on(1), Vec::from_iter(0..300));
+        let exact: Runs<u32> = exact_for(&tastes, &users, &Silent).into_iter().collect();
+        let found =
+            exact.pairs().filter(|&(user, member)| skylines[user as usize].contains(member));
+        let recall = found.count() as f64 / exact.items().len() as f64;
+        assert!(recall > 0.8, "{recall}");
+        assert!(skylines.pairs().all(|(user, &member)| member != user));
+        assert_eq!(on(3), skylines);
     }
 
     #[test]

@@ -1,0 +1,147 @@
+//! Skylines from a bounded search, for more users than comparing all pairs allows.
+//!
+//! Whom nobody beats in all three cosines is very close in one of them at least. So, facet by
+//! facet, each user meets only the groups that are closest in that facet. Those who get through
+//! the sieve are then compared exactly. A true member is lost if they are in none of those groups,
+//! or tie with another in 16 bits.
+
+mod block;
+mod groups;
+mod sieve;
+
+use netr_common::runs::Runs;
+use rayon::prelude::*;
+
+use self::{
+    block::{Block, LANES, Profile},
+    groups::Groups,
+    sieve::{Sieve, sift},
+};
+use super::front::Front;
+use crate::{progress::Progress, user_layer::tastes::Tastes};
+
+/// Blocks that each user meets in each facet. It is fixed, so the time is linear in the users.
+pub(super) const BLOCKS_MET: usize = 72;
+
+/// Users who go through the blocks together, so that each block is fetched once for them all.
+const BATCH: usize = 1_024;
+
+struct Seeker {
+    user: u32,
+    sieve: Sieve,
+}
+
+pub(super) fn skylines(tastes: &Tastes, blocks_met: usize, progress: &dyn Progress) -> Runs<u32> {
+    let users: Vec<u32> = (0..tastes.users() as u32).collect();
+    progress.stage("Finding similar users (skyline, bounded)", 3 * users.len() as u64);
+    let profiles: Vec<Profile> =
+        users.par_iter().map(|&user| Profile::new(tastes, user as usize)).collect();
+    let mut seekers: Vec<Seeker> =
+        users.iter().map(|&user| Seeker { user, sieve: Sieve::default() }).collect();
+
+    // So few users can all meet one another for the same work.
+    if users.len() <= 3 * blocks_met * LANES {
+        let blocks = Blocks::new(&profiles, users.chunks(LANES).collect());
+        seekers.par_chunks_mut(BATCH).for_each(|batch| {
+            for block in 0..blocks.users.len() {
+                batch.iter_mut().for_each(|seeker| blocks.show(block, seeker));
+            }
+            progress.advance(3 * batch.len() as u64);
+        });
+    } else {
+        for facet in 0..3 {
+            meet_closest(&mut seekers, &profiles, facet, blocks_met, progress);
+        }
+    }
+
+    seekers.par_sort_unstable_by_key(|seeker| seeker.user);
+    let skylines =
+        seekers.into_par_iter().map(|seeker| exact_among(tastes, seeker.user, seeker.sieve.users()));
+    skylines.collect::<Vec<_>>().into_iter().collect()
+}
+
+struct Blocks<'a> {
+    profiles: &'a [Profile],
+    /// For each block.
+    users: Vec<&'a [u32]>,
+    blocks: Vec<Block>,
+}
+
+impl<'a> Blocks<'a> {
+    fn new(profiles: &'a [Profile], users: Vec<&'a [u32]>) -> Self {
+        let block =
+            |users: &&[u32]| Block::new(users.iter().map(|&user| profiles[user as usize].all()));
+        Self { profiles, blocks: users.par_iter().map(block).collect(), users }
+    }
+
+    #[inline]
+    fn show(&self, block: usize, Seeker { user, sieve }: &mut Seeker) {
+        sift(sieve, *user, &self.profiles[*user as usize], &self.blocks[block], self.users[block]);
+    }
+}
+
+fn meet_closest(
+    seekers: &mut [Seeker],
+    profiles: &[Profile],
+    facet: usize,
+    blocks_met: usize,
+    progress: &dyn Progress,
+) {
+    let groups = Groups::new(profiles, facet);
+    let (mut users, mut blocks_of) = (Vec::new(), Vec::new());
+    for members in groups.members.iter() {
+        let first = users.len() as u32;
+        users.extend(members.chunks(LANES));
+        blocks_of.push(first..users.len() as u32);
+    }
+    let blocks = Blocks::new(profiles, users);
+
+    // Users of one group want much the same blocks.
+    let mut group_of = vec![0; profiles.len()];
+    groups.members.pairs().for_each(|(group, &user)| group_of[user as usize] = group);
+    seekers.par_sort_unstable_by_key(|seeker| (group_of[seeker.user as usize], seeker.user));
+
+    seekers.par_chunks_mut(BATCH).with_max_len(1).for_each(|batch| {
+        let (mut ranks, mut wishes) = (Vec::new(), Vec::new());
+        for (at, seeker) in batch.iter_mut().enumerate() {
+            let vector = profiles[seeker.user as usize].facet(facet);
+            if vector.is_empty() {
+                continue;
+            }
+            groups.rank(vector, &mut ranks);
+            let closest = blocks_met.min(ranks.len());
+            ranks.select_nth_unstable_by(closest - 1, |a, b| b.cmp(a));
+            ranks[..closest].sort_unstable_by(|a, b| b.cmp(a));
+            let wanted = ranks.iter().flat_map(|&rank| blocks_of[rank as u32 as usize].clone());
+            let mut wanted = wanted.take(blocks_met);
+            // The closest go first, as they raise the bar the most.
+            wanted.by_ref().take(2).for_each(|block| blocks.show(block as usize, seeker));
+            wishes.extend(wanted.map(|block| (block, at)));
+        }
+        for (block, &at) in Runs::group(blocks.users.len(), wishes.iter().copied()).pairs() {
+            blocks.show(block as usize, &mut batch[at]);
+        }
+        progress.advance(batch.len() as u64);
+    });
+}
+
+fn exact_among(tastes: &Tastes, user: u32, others: impl Iterator<Item = u32>) -> Vec<u32> {
+    let mut front = Front::default();
+    for other in others {
+        let closeness = tastes.0.each_ref().map(|facet| {
+            let theirs = &facet.counts[other as usize];
+            let product = |&(key, own): &(u32, u32)| {
+                Some(
+                    f64::from(own)
+                        * f64::from(theirs[theirs.binary_search_by_key(&key, |e| e.0).ok()?].1),
+                )
+            };
+            facet.closeness(
+                facet.counts[user as usize].iter().filter_map(product).sum(),
+                other as usize,
+            )
+        });
+        front.offer(closeness, other);
+    }
+    front.users()
+}

@@ -26,6 +26,7 @@ pub(crate) struct Flat {
     /// For each word, how many places have it.
     pub frequencies: Vec<u32>,
     pub users: Vec<String>,
+    social_peaks: Vec<f32>,
     /// For each user, places in ascending order, with the affinity at each.
     pub visits: Runs<(u32, f64)>,
 }
@@ -46,7 +47,9 @@ impl Flat {
         std::iter::zip(lexicon.forms, lexicon.form_words)
             .for_each(|(form, word)| flat.forms[word as usize] = form);
         for file in &manifest.users {
-            flat.users.extend(store.read::<stored::Users>(Some(file)).await?.ids);
+            let file: stored::Users = store.read(Some(file)).await?;
+            flat.users.extend(file.ids);
+            flat.social_peaks.extend(file.social_peaks);
         }
 
         let (mut places, mut visits) = (Vec::new(), Vec::new());
@@ -87,6 +90,11 @@ impl Flat {
             flat.words.push(place.words.into_iter().zip(place.word_counts));
         }
         Ok(flat)
+    }
+
+    /// A value that the user's `social` part exceeds at no place.
+    pub(crate) fn social_peak(&self, user: Option<u32>) -> f64 {
+        user.map_or(0.0, |user| self.social_peaks[user as usize].into())
     }
 
     /// What every rival in this process keeps beside its own index in order to score.

@@ -33,8 +33,6 @@ pub struct Query {
     pub user: Option<u32>,
     /// `social` is summed in this order.
     pub neighbours: Vec<Neighbour>,
-    /// No place has a higher `social` part.
-    pub social_peak: f64,
     /// Only hits that rank after this are wanted.
     pub after: Option<Cursor>,
 }
@@ -82,6 +80,8 @@ pub struct Candidate {
     pub partition: u32,
     /// None of its matches scores more.
     pub bound: f64,
+    /// None of its places has a higher `social` part.
+    pub social: f32,
 }
 
 impl Query {
@@ -122,7 +122,6 @@ impl Query {
             user: self.user,
             neighbours: self.neighbours.iter().map(|neighbour| neighbour.user).collect(),
             neighbour_shares: self.neighbours.iter().map(|neighbour| neighbour.share).collect(),
-            social_peak: self.social_peak,
             reach_m: self.reach_m,
             counts_people: self.counting == Counting::People,
             area: self
@@ -146,7 +145,6 @@ impl Query {
             ("terms", wire.terms.iter().all(|term| is_share(term.share))),
             ("neighbours", wire.neighbours.len() == wire.neighbour_shares.len()),
             ("neighbour_shares", wire.neighbour_shares.iter().copied().all(is_share)),
-            ("social_peak", is_share(wire.social_peak)),
         ];
         if let Some((field, _)) = checks.into_iter().find(|&(_, sound)| !sound) {
             return Err(field);
@@ -184,7 +182,6 @@ impl Query {
             neighbours: std::iter::zip(wire.neighbours, wire.neighbour_shares)
                 .map(|(user, share)| Neighbour { user, share })
                 .collect(),
-            social_peak: wire.social_peak,
             reach_m: wire.reach_m,
             counting: Counting::from_flag(wire.counts_people),
             area,

@@ -288,6 +288,12 @@ pub fn neighbour_share(weight: u32, neighbours: usize) -> f64 {
     f64::from(weight) / (f64::from(NEIGHBOUR_WEIGHT_ONE) * neighbours as f64)
 }
 
+/// A bound on `social` in one partition, from its level in 255ths of the user's peak.
+#[inline]
+pub fn social_bound(peak: f32, level: u8) -> f32 {
+    peak * (f32::from(level) / 255.0)
+}
+
 /// The least `f32` that is not below `value`.
 #[inline]
 pub fn f32_above(value: f64) -> f32 {

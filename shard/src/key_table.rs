@@ -1,5 +1,7 @@
 //! The index block: from the number of a word or a user to where their block starts.
 
+use crate::prefetch::prefetch;
+
 /// A read-only hash table that keeps each key beside its value, so that a look-up is one cache miss.
 pub(crate) struct KeyTable<V> {
     /// Never more than half full, so every probe meets a vacant slot.
@@ -25,10 +27,10 @@ impl<V: Copy + Default> KeyTable<V> {
         self.slots[self.probe(key)].1
     }
 
-    /// Reads where `key` would be. Doing so for many keys before any `get` overlaps their misses.
+    /// Doing this for many keys before any `get` overlaps their misses.
     #[inline]
-    pub(crate) fn touch(&self, key: u32) -> u32 {
-        self.slots[self.home(key)].0
+    pub(crate) fn prefetch(&self, key: u32) {
+        prefetch(&self.slots[self.home(key)]);
     }
 
     pub(crate) fn memory_bytes(&self) -> usize {

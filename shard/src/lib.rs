@@ -12,6 +12,7 @@ mod key_table;
 mod loading;
 mod metrics;
 mod partition;
+mod prefetch;
 mod search;
 mod service;
 mod shard;

@@ -11,6 +11,7 @@ use netr_common::{
 use netr_proto::{store::v1 as stored, v1};
 
 use crate::{
+    prefetch::prefetch,
     tr_tree::{Posting, Summary, TrTree, WordBlocks, category_word, quantise, tree_order},
     value_blocks::ValueBlocks,
 };
@@ -19,6 +20,7 @@ use crate::{
 pub type Partitions = Arc<[Option<Arc<Partition>>]>;
 
 /// What the exact score of a place is computed from.
+#[repr(C)]
 pub(crate) struct Features {
     pub unit: Unit,
     pub diversity: f64,
@@ -30,6 +32,13 @@ pub(crate) struct Features {
 }
 
 impl Features {
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, hour: Hour) {
+        prefetch(&self.unit);
+        prefetch(&self.busiest);
+        prefetch(&self.hours[hour.index()]);
+    }
+
     #[inline]
     pub(crate) fn time(&self, hour: Hour) -> f64 {
         score::time(self.hours[hour.index()], self.busiest)

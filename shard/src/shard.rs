@@ -105,12 +105,17 @@ impl Shard {
             |field: &str| Status::invalid_argument(format!("the search has a bad {field}"));
         let query = Query::from_wire(start.query.take().unwrap_or_default()).map_err(invalid)?;
         let is_score = |bound: &f64| bound.is_sign_positive() && *bound <= 2.0;
-        if start.partitions.len() != start.bounds.len() || !start.bounds.iter().all(is_score) {
+        let is_part = |bound: &f32| bound.is_sign_positive() && *bound <= 1.0;
+        if [start.bounds.len(), start.social_bounds.len()] != [start.partitions.len(); 2]
+            || !start.bounds.iter().all(is_score)
+            || !start.social_bounds.iter().all(is_part)
+        {
             return Err(invalid("list of bounds"));
         }
-        let candidates = start.partitions.iter().zip(&start.bounds);
-        let candidates: Vec<_> =
-            candidates.map(|(&partition, &bound)| Candidate { partition, bound }).collect();
+        let candidates = start.partitions.iter().zip(&start.bounds).zip(&start.social_bounds);
+        let candidates: Vec<_> = candidates
+            .map(|((&partition, &bound), &social)| Candidate { partition, bound, social })
+            .collect();
         let partitions = self.holdings().searchable(&start.snapshot_id);
         Search::new(query, partitions, &candidates)
             .map_err(|missing| not_loaded(&start.snapshot_id, missing))

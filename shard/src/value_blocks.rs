@@ -3,10 +3,12 @@
 //! A block is in tree order, so the visits under any node are adjacent. What a node gets from them
 //! depends on whose blocks a query reads, and so is worked out per query, in `search::affinities`.
 
+use std::ops::Range;
+
 use netr_common::score;
 use netr_proto::store::v1 as stored;
 
-use crate::key_table::KeyTable;
+use crate::{key_table::KeyTable, prefetch::prefetch};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Visit {
@@ -69,18 +71,22 @@ impl ValueBlocks {
     }
 
     #[inline]
-    pub(crate) fn of(&self, user: u32) -> &[Visit] {
-        let [start, end] = self.index.get(user);
-        &self.visits[start as usize..end as usize]
+    pub(crate) fn prefetch_index(&self, user: u32) {
+        self.index.prefetch(user);
     }
 
-    /// Brings the blocks of many users into the cache together, rather than one miss after another.
+    /// Where a user's block is, which may be empty. It starts to fetch the block.
     #[inline]
-    pub(crate) fn warm(&self, users: impl Iterator<Item = u32> + Clone) {
-        std::hint::black_box(users.clone().fold(0, |all, user| all ^ self.index.touch(user)));
-        let first_place =
-            |user| self.visits.get(self.index.get(user)[0] as usize).map_or(0, |v| v.place);
-        std::hint::black_box(users.fold(0, |all, user| all ^ first_place(user)));
+    pub(crate) fn find(&self, user: u32) -> Range<u32> {
+        let [start, end] = self.index.get(user);
+        self.visits.get(start as usize).map(prefetch);
+        self.visits.get((end as usize).saturating_sub(1)).map(prefetch);
+        start..end
+    }
+
+    #[inline]
+    pub(crate) fn visits(&self, block: &Range<u32>) -> &[Visit] {
+        &self.visits[block.start as usize..block.end as usize]
     }
 
     pub(crate) fn memory_bytes(&self) -> usize {

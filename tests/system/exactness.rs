@@ -74,7 +74,7 @@ async fn every_partition_bound_and_streamed_bound_covers_what_remains() {
             let request = random_request(&corpus, &mut rng);
             let plan = catalog.plan(&request).unwrap();
             for candidate in &plan.candidates {
-                let unbounded = [Candidate { bound: 2.0, ..*candidate }];
+                let unbounded = [Candidate { bound: 2.0, social: 1.0, ..*candidate }];
                 let best =
                     Search::new(plan.query.clone(), partitions.clone(), &unbounded).unwrap().next();
                 assert!(
@@ -88,6 +88,7 @@ async fn every_partition_bound_and_streamed_bound_covers_what_remains() {
                 query: Some(plan.query.to_wire()),
                 partitions: plan.candidates.iter().map(|candidate| candidate.partition).collect(),
                 bounds: plan.candidates.iter().map(|candidate| candidate.bound).collect(),
+                social_bounds: plan.candidates.iter().map(|candidate| candidate.social).collect(),
                 limit: u32::MAX,
                 credit: 1,
                 ..Start::default()

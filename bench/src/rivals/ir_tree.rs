@@ -129,6 +129,7 @@ impl Tree {
     fn search(&self, query: &Query, k: usize, ranker: &mut Ranker, answer: &mut Answer) {
         ranker.start_with_own_places(query, k);
         answer.nodes = 0;
+        let social = ranker.flat.social_peak(query.user);
         // A bound, whether it is of a place, the node or place, and its `text`.
         let mut heap = BinaryHeap::from([(f64::MAX.to_bits(), false, self.0.len() as u32 - 1, 0)]);
         let mut lists: Vec<Postings<'_>> = Vec::new();
@@ -151,7 +152,7 @@ impl Tree {
                     proximity: query.proximity_at(nearest_m),
                     diversity: entry.diversity,
                     text: capped(text),
-                    social: query.social_peak,
+                    social,
                     time: entry.time,
                     habit: 0.0,
                     popularity: entry.popularity,

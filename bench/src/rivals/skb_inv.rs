@@ -115,15 +115,14 @@ impl Engine for SkbInv {
     }
 
     fn search(&mut self, query: Query, k: usize, answer: &mut Answer) -> anyhow::Result<()> {
-        let mut bounded = Vec::new();
+        let (mut bounded, social) = (Vec::new(), self.ranker.flat.social_peak(query.user));
         let mut bound = |number: u32, text: f64| {
             let group = &self.groups[number as usize];
             let (nearest_m, time) =
                 (group.ball.nearest_m(query.origin), group.time[query.hour.index()]);
             if nearest_m <= query.radius_m && (time > 0.0 || !query.active_only) {
                 let Group { diversity, popularity, .. } = *group;
-                let (proximity, text, social) =
-                    (query.proximity_at(nearest_m), capped(text), query.social_peak);
+                let (proximity, text) = (query.proximity_at(nearest_m), capped(text));
                 let parts =
                     Parts { proximity, diversity, text, social, time, habit: 0.0, popularity };
                 bounded.push((query.weights.score(&parts).to_bits(), number));

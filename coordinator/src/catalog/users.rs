@@ -3,7 +3,7 @@
 use netr_common::{
     query::Neighbour,
     runs::Runs,
-    score::{NEIGHBOUR_WEIGHT_ONE, neighbour_share},
+    score::{NEIGHBOUR_WEIGHT_ONE, neighbour_share, social_bound},
 };
 use netr_proto::store::v1 as stored;
 
@@ -15,6 +15,9 @@ struct Chunk {
     /// Each neighbour and their weight.
     neighbours: Runs<[u32; 2]>,
     social_peaks: Vec<f32>,
+    /// A partition in the high 24 bits, and its level in the low 8.
+    liked: Runs<u32>,
+    other_levels: Vec<u8>,
     visited: Runs<u32>,
 }
 
@@ -30,14 +33,41 @@ pub(crate) struct User {
     pub number: Option<u32>,
     /// Those with a weight above 0.
     pub neighbours: Vec<Neighbour>,
-    pub social_peak: f64,
+}
+
+/// One user's bounds on `social`, partition by partition. The default is 0 everywhere.
+#[derive(Default)]
+pub(crate) struct SocialBounds<'a> {
+    peak: f32,
+    liked: &'a [u32],
+    other_level: u8,
+}
+
+impl SocialBounds<'_> {
+    /// Partitions must come in ascending order.
+    #[inline]
+    pub(crate) fn in_partition(&mut self, partition: u32) -> f32 {
+        while self.liked.first().is_some_and(|liked| liked >> 8 < partition) {
+            self.liked = &self.liked[1..];
+        }
+        let liked = self.liked.first().filter(|&liked| liked >> 8 == partition);
+        social_bound(self.peak, liked.map_or(self.other_level, |&liked| liked as u8))
+    }
 }
 
 impl Users {
     pub(super) fn append(&mut self, file: stored::Users) -> Result<(), String> {
         let disagree = || "the lists of a file of users do not agree".to_owned();
-        let lengths = [file.neighbour_runs.len(), file.social_peaks.len(), file.visited_runs.len()];
-        let sound = lengths == [file.ids.len(); 3]
+        let lengths = [
+            file.neighbour_runs.len(),
+            file.social_peaks.len(),
+            file.visited_runs.len(),
+            file.liked_runs.len(),
+            file.other_levels.len(),
+        ];
+        let sound = lengths == [file.ids.len(); 5]
+            && file.liked_partitions.len() == file.liked_levels.len()
+            && file.liked_partitions.iter().all(|&partition| partition < 1 << 24)
             && file.neighbours.len() == file.neighbour_weights.len()
             && file.neighbour_weights.iter().all(|&weight| weight <= NEIGHBOUR_WEIGHT_ONE)
             && file.social_peaks.iter().all(|peak| (0.0..=1.0).contains(peak));
@@ -45,11 +75,15 @@ impl Users {
             return Err(disagree());
         }
         let neighbours = file.neighbours.iter().zip(&file.neighbour_weights).map(|(&n, &w)| [n, w]);
+        let liked = file.liked_partitions.iter().zip(&file.liked_levels);
+        let liked = liked.map(|(&partition, &level)| partition << 8 | u32::from(level));
         self.chunks.push(Chunk {
             first_user: self.count,
             neighbours: Runs::from_lengths(&file.neighbour_runs, neighbours.collect())
                 .ok_or_else(disagree)?,
             social_peaks: file.social_peaks,
+            liked: Runs::from_lengths(&file.liked_runs, liked.collect()).ok_or_else(disagree)?,
+            other_levels: file.other_levels,
             visited: Runs::from_lengths(&file.visited_runs, file.visited_partitions)
                 .ok_or_else(disagree)?,
         });
@@ -63,7 +97,7 @@ impl Users {
         let Some(number) = self.ids.find(id) else { return User::default() };
         let (chunk, at) = self.locate(number);
         let all = &chunk.neighbours[at];
-        let social_peak = f64::from(chunk.social_peaks[at]);
+        let social_peak = chunk.social_peaks[at];
         let mut neighbours = Vec::with_capacity(all.len());
         let counted = all.iter().filter(|&&[_, weight]| weight > 0 && social_peak > 0.0);
         neighbours.extend(
@@ -72,7 +106,16 @@ impl Users {
                 share: neighbour_share(weight, all.len()),
             }),
         );
-        User { number: Some(number), neighbours, social_peak }
+        User { number: Some(number), neighbours }
+    }
+
+    pub(crate) fn social(&self, user: u32) -> SocialBounds<'_> {
+        let (chunk, at) = self.locate(user);
+        SocialBounds {
+            peak: chunk.social_peaks[at],
+            liked: &chunk.liked[at],
+            other_level: chunk.other_levels[at],
+        }
     }
 
     /// The partitions where a user has a check-in, ascending.

@@ -73,6 +73,7 @@ struct Part {
     partition: u32,
     /// Negative infinity once nothing more is needed from it.
     bound: f64,
+    social: f32,
     /// The holders that have been asked.
     asked: Vec<u32>,
 }
@@ -92,6 +93,7 @@ impl Merge<'_> {
         let parts = self.plan.candidates.iter().map(|c| Part {
             partition: c.partition,
             bound: c.bound,
+            social: c.social,
             asked: Vec::new(),
         });
         let mut parts: Vec<Part> = parts.collect();
@@ -229,6 +231,7 @@ impl<'a> Progress<'a> {
             query: Some(plan.query.to_wire()),
             partitions: parts.iter().map(|&part| self.parts[part].partition).collect(),
             bounds: parts.iter().map(|&part| self.parts[part].bound).collect(),
+            social_bounds: parts.iter().map(|&part| self.parts[part].social).collect(),
             limit: plan.k as u32,
             credit,
             floor: self.floor(),

@@ -50,7 +50,6 @@ impl Catalog {
             match_any: valid.match_any,
             user: user.number,
             neighbours: user.neighbours,
-            social_peak: user.social_peak,
             after: page.map(|page| page.last),
         };
         let candidates = if can_match { self.prune(&query) } else { Vec::new() };

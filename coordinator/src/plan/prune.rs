@@ -1,5 +1,7 @@
 //! Bounds partitions by their summaries.
 
+use std::cmp::Ordering;
+
 use netr_common::{
     query::{Candidate, Query},
     score::{Counting, Parts, capped},
@@ -11,6 +13,7 @@ impl Catalog {
     /// Every partition that could hold a match, ascending, with its bound.
     pub fn prune(&self, query: &Query) -> Vec<Candidate> {
         let visited = query.user.map_or(&[][..], |user| self.users.visited(user));
+        let mut social = query.user.map(|user| self.users.social(user)).unwrap_or_default();
         let mut lists: Vec<&[Occurrence]> =
             query.terms.iter().map(|t| self.lexicon.occurrences(t.word)).collect();
         // Only partitions that have a word which every match needs are worth a look.
@@ -33,11 +36,12 @@ impl Catalog {
             {
                 return None;
             }
+            let social = social.in_partition(partition);
             let bound = query.weights.score(&Parts {
                 proximity: query.proximity_at(nearest_m),
                 diversity: summary.diversity,
                 text,
-                social: query.social_peak,
+                social: social.into(),
                 time,
                 // A user's affinity is 1 at their favourite place of every block they have visited.
                 habit: if visited.binary_search(&partition).is_ok() { 1.0 } else { 0.0 },
@@ -48,7 +52,7 @@ impl Catalog {
                     Counting::People => summary.popularity[Counting::People as usize],
                 },
             });
-            Some(Candidate { partition, bound })
+            Some(Candidate { partition, bound, social })
         };
 
         let mut candidates =
@@ -63,7 +67,7 @@ impl Catalog {
 
 /// Bounds on `text`, and on `popularity` by check-ins, in a partition, or `None` if it lacks the words. Partitions
 /// must come in ascending order, as `lists`, one for each term, are used up.
-#[inline]
+#[inline(always)]
 fn bound_words(query: &Query, lists: &mut [&[Occurrence]], partition: u32) -> Option<(f64, f64)> {
     let (mut text, mut popularity, mut has_any) = (0.0, 1.0f32, query.terms.is_empty());
     for clause in query.clauses() {
@@ -84,11 +88,15 @@ fn bound_words(query: &Query, lists: &mut [&[Occurrence]], partition: u32) -> Op
 }
 
 /// Moves `list` up to and past `partition`, and returns its occurrence there, if any.
-#[inline]
+#[inline(always)]
 fn seek(list: &mut &[Occurrence], partition: u32) -> Option<Occurrence> {
-    if list.first()?.partition < partition {
-        *list = &list[list.partition_point(|occurrence| occurrence.partition < partition)..];
-    }
+    // It is no further along than its number is, and for a common word it is just there.
+    let furthest = (partition.checked_sub(list.first()?.partition)? as usize).min(list.len() - 1);
+    *list = &list[match list[furthest].partition.cmp(&partition) {
+        Ordering::Less => list.len(),
+        Ordering::Equal => furthest,
+        Ordering::Greater => list[..furthest].partition_point(|found| found.partition < partition),
+    }..];
     let (&found, rest) = list.split_first().filter(|(first, _)| first.partition == partition)?;
     *list = rest;
     Some(found)

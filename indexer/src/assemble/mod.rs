@@ -2,6 +2,7 @@
 
 mod lexicon;
 mod partitions;
+mod social_peaks;
 mod users;
 
 use netr_common::{

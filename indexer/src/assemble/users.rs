@@ -2,14 +2,11 @@
 
 use std::ops::Range;
 
-use netr_common::{
-    score::{self, capped, f32_above, neighbour_share},
-    snapshot::{Blob, Draft, StoreError},
-};
+use netr_common::snapshot::{Blob, Draft, StoreError};
 use netr_proto::store::v1 as stored;
 use rayon::prelude::*;
 
-use super::Derived;
+use super::{Derived, social_peaks::SocialPeaks};
 use crate::progress::Progress;
 
 /// Few enough that a coordinator needs little memory beyond its tables while it reads a file.
@@ -42,7 +39,7 @@ pub(super) fn add(
 fn users_file(derived: &Derived<'_>, range: Range<usize>) -> stored::Users {
     let mut file =
         stored::Users { ids: derived.corpus.users[range.clone()].to_vec(), ..Default::default() };
-    let mut sums = vec![0.0; derived.corpus.places.len()];
+    let mut peaks = SocialPeaks::new(derived);
     for user in range {
         let links = &derived.users.neighbours[user];
         file.neighbour_runs.push(links.len() as u32);
@@ -50,7 +47,7 @@ fn users_file(derived: &Derived<'_>, range: Range<usize>) -> stored::Users {
         file.neighbour_weights.extend(links.iter().map(|link| link.weight));
         file.neighbour_kinds
             .extend(links.iter().map(|link| u8::from(link.friend) | u8::from(link.skyline) << 1));
-        file.social_peaks.push(f32_above(social_peak(derived, user, &mut sums)));
+        peaks.append(user, &mut file);
 
         let visits = derived.activity.visits[user].iter();
         let mut visited: Vec<u32> =
@@ -61,29 +58,6 @@ fn users_file(derived: &Derived<'_>, range: Range<usize>) -> stored::Users {
         file.visited_partitions.extend(visited);
     }
     file
-}
-
-/// A user's highest `social` part at any place. The terms and their order are a shard's, so this
-/// is the very number that a shard would get. `sums` is all zeros before and after.
-fn social_peak(derived: &Derived<'_>, user: usize, sums: &mut [f64]) -> f64 {
-    let links = &derived.users.neighbours[user];
-    let counted = || {
-        links
-            .iter()
-            .filter(|link| link.weight > 0)
-            .map(|link| (link, &derived.activity.visits[link.user as usize]))
-    };
-    let mut peak: f64 = 0.0;
-    for (link, visits) in counted() {
-        let share = neighbour_share(link.weight, links.len());
-        for visit in visits {
-            let sum = &mut sums[visit.place as usize];
-            *sum += share * score::affinity(visit.checkins, visit.most_in_block);
-            peak = peak.max(*sum);
-        }
-    }
-    counted().flat_map(|(_, visits)| visits).for_each(|visit| sums[visit.place as usize] = 0.0);
-    capped(peak)
 }
 
 fn model_file(Derived { users, .. }: &Derived<'_>, range: Range<usize>) -> stored::UserModel {

@@ -3,6 +3,8 @@
 //! Value blocks are summed into the places that they visit, and each node then keeps the highest
 //! sum under each child. That is never above the paper's sum of each neighbour's own highest.
 
+use std::ops::Range;
+
 use netr_common::{query::Neighbour, score::capped};
 
 use crate::{
@@ -14,87 +16,122 @@ use crate::{
 /// One part, summed over one partition.
 #[derive(Clone, Copy)]
 pub(super) struct Overlay {
-    /// Where its nodes start in `Affinities::rows_by_node`. `None`: the part is 0 everywhere.
-    first_node: Option<u32>,
+    /// Where its nodes start in `Affinities::rows`. `None`: the part is 0 everywhere.
+    first_row: Option<u32>,
 }
 
 impl Overlay {
-    pub(super) const ZERO: Self = Self { first_node: None };
+    pub(super) const ZERO: Self = Self { first_row: None };
 }
 
-/// The memory of all of one query's overlays. Only nodes with a visit under them get a row.
+/// A place's exact sum, in the list of its leaf. A place may be listed again, with 0.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    value: f64,
+    place: u32,
+    /// A position in `Affinities::sums`, or 0 at the end of the list.
+    next: u32,
+}
+
+/// The memory of all of one query's overlays.
 #[derive(Default)]
 pub(super) struct Affinities {
-    /// For each node of each overlay, its position in `rows` plus one, or 0 for none.
-    rows_by_node: Vec<u32>,
-    rows: Vec<[f64; FANOUT]>,
-    /// The nodes of the overlay being made, in the order of their rows.
-    nodes: Vec<NodeId>,
+    /// For each overlay, a row for each node above the leaves, with a bound for each child as the
+    /// bits of an `f32`. Then, leaf by leaf, where each one's list starts.
+    rows: Vec<[u32; FANOUT]>,
+    sums: Vec<Sum>,
+    /// For each place of a partition. All zeros between overlays.
+    running: Vec<f64>,
+    /// The value blocks of the overlay being made, with their users' shares.
+    blocks: Vec<(Range<u32>, f64)>,
 }
 
 impl Affinities {
     pub(super) fn clear(&mut self) {
-        self.rows_by_node.clear();
         self.rows.clear();
+        self.sums.clear();
     }
 
     pub(super) fn memory_bytes(&self) -> usize {
-        self.rows.capacity() * size_of::<[f64; FANOUT]>()
+        self.rows.capacity() * size_of::<[u32; FANOUT]>()
+            + self.sums.capacity() * size_of::<Sum>()
+            + self.running.capacity() * size_of::<f64>()
     }
 
     /// Sums share × `value` of each visit over `users`, in their order.
+    #[inline(always)]
     pub(super) fn overlay(
         &mut self,
         partition: &Partition,
         users: &[Neighbour],
         value: impl Fn(Visit) -> f64,
     ) -> Overlay {
-        let (tree, first_node, first_row) =
-            (&partition.tree, self.rows_by_node.len(), self.rows.len());
-        self.nodes.clear();
-        if users.len() > 1 {
-            partition.value_blocks.warm(users.iter().map(|neighbour| neighbour.user));
-        }
+        let Partition { tree, value_blocks, features, .. } = partition;
+        users.iter().for_each(|neighbour| value_blocks.prefetch_index(neighbour.user));
+        self.blocks.clear();
         for neighbour in users {
-            let visits = partition.value_blocks.of(neighbour.user);
-            if !visits.is_empty() {
-                self.rows_by_node.resize(first_node + tree.len(), 0);
+            let block = value_blocks.find(neighbour.user);
+            if !block.is_empty() {
+                self.blocks.push((block, neighbour.share));
             }
-            for visit in visits {
-                let (leaf, child) = NodeId { level: 0, index: visit.place }.parent();
-                self.row_mut(tree, first_node, leaf)[child] += neighbour.share * value(*visit);
-            }
+        }
+        if self.blocks.is_empty() {
+            return Overlay::ZERO;
         }
 
-        // A level's rows are all made before any of the next, so each is complete when it is read.
-        let mut next = 0;
-        while let Some(&node) = self.nodes.get(next).filter(|&&node| node != tree.root()) {
-            let row = &self.rows[first_row + next];
-            let highest = row.iter().fold(0.0, |high, &sum| if sum > high { sum } else { high });
-            let (parent, child) = node.parent();
-            self.row_mut(tree, first_node, parent)[child] = highest;
-            next += 1;
+        if self.running.len() < features.len() {
+            self.running.resize(features.len(), 0.0);
         }
-        Overlay { first_node: (!self.nodes.is_empty()).then_some(first_node as u32) }
+        if self.sums.is_empty() {
+            self.sums.push(Sum::default());
+        }
+        let (first_sum, first_row) = (self.sums.len(), self.rows.len());
+        for (block, share) in &self.blocks {
+            self.sums.extend(value_blocks.visits(block).iter().map(|&visit| {
+                self.running[visit.place as usize] += share * value(visit);
+                Sum { place: visit.place, ..Sum::default() }
+            }));
+        }
+
+        let (leaves, inner) = (tree.leaves(), tree.len() - tree.leaves());
+        self.rows.resize(first_row + inner + leaves.div_ceil(FANOUT), [0; FANOUT]);
+        let (bounds, lists) = self.rows[first_row..].split_at_mut(inner);
+        let (by_leaf, lists) = (bounds.as_flattened_mut(), lists.as_flattened_mut());
+        for (sum, at) in self.sums[first_sum..].iter_mut().zip(first_sum as u32..) {
+            let leaf = sum.place as usize / FANOUT;
+            sum.value = capped(std::mem::take(&mut self.running[sum.place as usize]));
+            sum.next = std::mem::replace(&mut lists[leaf], at);
+            // A tree of one leaf has no row above it.
+            if let Some(bound) = by_leaf.get_mut(leaf) {
+                *bound = (*bound).max((sum.value as f32).to_bits() + u32::from(sum.value > 0.0));
+            }
+        }
+        for node in tree.between_leaves_and_root() {
+            let (parent, child) = node.parent();
+            let highest = bounds[tree.position(node) - leaves].into_iter().fold(0, u32::max);
+            bounds[tree.position(parent) - leaves][child] = highest;
+        }
+        Overlay { first_row: Some(first_row as u32) }
     }
 
-    /// For each child of `node`, the highest part under it. For a leaf's, their exact parts.
+    /// For each child of `node`, a bound on the part under it. For a leaf's, their exact parts.
     #[inline(always)]
     pub(super) fn under(&self, overlay: Overlay, tree: &TrTree, node: NodeId) -> [f64; FANOUT] {
-        let row = overlay
-            .first_node
-            .map_or(0, |first| self.rows_by_node[first as usize + tree.position(node)]);
-        row.checked_sub(1).map_or([0.0; FANOUT], |row| self.rows[row as usize].map(capped))
-    }
-
-    #[inline(always)]
-    fn row_mut(&mut self, tree: &TrTree, first_node: usize, node: NodeId) -> &mut [f64; FANOUT] {
-        let row = &mut self.rows_by_node[first_node + tree.position(node)];
-        if *row == 0 {
-            self.rows.push([0.0; FANOUT]);
-            self.nodes.push(node);
-            *row = self.rows.len() as u32;
+        let mut parts = [0.0; FANOUT];
+        let Some(first_row) = overlay.first_row else { return parts };
+        let (rows, leaves) = (&self.rows[first_row as usize..], tree.leaves());
+        if node.is_leaf() {
+            let mut next = rows[tree.len() - leaves..].as_flattened()[node.index as usize];
+            while next != 0 {
+                let sum = &self.sums[next as usize];
+                parts[sum.place as usize % FANOUT] += sum.value;
+                next = sum.next;
+            }
+        } else {
+            for (part, &bits) in parts.iter_mut().zip(&rows[tree.position(node) - leaves]) {
+                *part = f32::from_bits(bits).into();
+            }
         }
-        &mut self.rows[*row as usize - 1]
+        parts
     }
 }

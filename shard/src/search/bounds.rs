@@ -2,7 +2,7 @@
 
 use netr_common::{
     geo::{EARTH_RADIUS_M, SLACK_M},
-    query::{Cursor, Neighbour, Query},
+    query::{Candidate, Cursor, Neighbour, Query},
     score::{Counting, Parts, capped, f32_above, f32_below, rank_order},
 };
 
@@ -10,7 +10,7 @@ use super::{
     Ranked,
     affinities::{Affinities, Overlay},
     frontier::Key,
-    words,
+    words::{self, WordBounds},
 };
 use crate::{
     partition::Partition,
@@ -20,6 +20,9 @@ use crate::{
 
 /// More than undoes the rounding of the few `f32` operations in a distance, each worth 6e-8.
 const SHRINK: f32 = 1.0 - 1e-6;
+
+/// Reading this many neighbours' blocks costs about as much as visiting a node.
+const NEIGHBOURS_PER_NODE: u32 = 5;
 
 const CURVATURE: f32 = (1.0 / (24.0 * EARTH_RADIUS_M * EARTH_RADIUS_M)) as f32;
 
@@ -33,16 +36,21 @@ pub(super) struct Opened {
     /// The square of its distance from the partition's range of heights.
     up_gap_m2: f32,
     habit: Overlay,
-    /// Reading every neighbour's block is costly, so it waits until a place is to be scored. Until
-    /// then `social` is bounded by the user's peak.
+    /// Reading every neighbour's block is costly, so it waits until a place is to be scored, or
+    /// nodes have cost as much. Until then `social` is bounded by `social_bound`.
     social: Option<Overlay>,
+    social_bound: f64,
+    nodes_before_social: u32,
 }
 
 impl Opened {
+    /// `roots` are the query's word cursors at the root.
+    #[inline(always)]
     pub(super) fn new(
-        number: u32,
+        candidate: Candidate,
         partition: &Partition,
         query: &Query,
+        roots: &[WordCursor],
         affinities: &mut Affinities,
     ) -> Self {
         let [east_m, north_m, up_m] = partition.frame.project_m(query.origin);
@@ -51,22 +59,35 @@ impl Opened {
             ((partition.up_m[0] - up_m).max(up_m - partition.up_m[1]) - SLACK_M).max(0.0);
         let own = query.user.map(|user| Neighbour { user, share: 1.0 });
         Self {
-            number,
+            number: candidate.partition,
             east_m: around(east_m),
             north_m: around(north_m),
             up_gap_m2: f32_below(up_gap_m * up_gap_m),
+            // Few of a user's places have the words, and each other one would draw the search to it.
             habit: affinities.overlay(partition, own.as_slice(), |visit| match query.counting {
+                _ if words::rule_out(query, partition, roots, visit.place) => 0.0,
                 Counting::CheckIns => visit.affinity(),
                 Counting::People => visit.loyalty(),
             }),
-            social: query.neighbours.is_empty().then_some(Overlay::ZERO),
+            social: (candidate.social == 0.0).then_some(Overlay::ZERO),
+            social_bound: candidate.social.into(),
+            nodes_before_social: query.neighbours.len() as u32 / NEIGHBOURS_PER_NODE,
         }
+    }
+
+    /// Counts a step down from `node`, and says whether `social` is to be learnt first.
+    #[inline(always)]
+    pub(super) fn wants_social(&mut self, node: NodeId) -> bool {
+        let is_due = self.nodes_before_social == 0 || node.is_leaf();
+        self.nodes_before_social = self.nodes_before_social.saturating_sub(1);
+        is_due && !self.knows_social()
     }
 
     pub(super) fn knows_social(&self) -> bool {
         self.social.is_some()
     }
 
+    #[inline(always)]
     pub(super) fn learn_social(
         &mut self,
         partition: &Partition,
@@ -93,25 +114,20 @@ impl NodeView<'_> {
     #[inline(always)]
     pub(super) fn keys(&self, children: Children) -> [Key; FANOUT] {
         let (query, tree) = (self.query, &self.partition.tree);
-        let children = children & words::could_match(query, self.cursors);
+        let WordBounds { children, text, popularity } =
+            words::bound(query, &self.partition.words, self.cursors, children);
         if children == 0 {
             return [Key::NONE; FANOUT];
         }
         let node = tree.node(self.id);
         let children = children & node.children;
 
-        let mut popularity = node.popularity[query.counting as usize];
-        let text = words::bound_text(
-            query,
-            &self.partition.words,
-            self.cursors,
-            children,
-            &mut popularity,
-        );
+        let highest = &node.popularity[query.counting as usize];
+        let popularity: [u8; FANOUT] = std::array::from_fn(|c| popularity[c].min(highest[c]));
         let habit = self.affinities.under(self.opened.habit, tree, self.id);
         let social = match self.opened.social {
             Some(overlay) => self.affinities.under(overlay, tree, self.id),
-            None => [query.social_peak; FANOUT],
+            None => [self.opened.social_bound; FANOUT],
         };
         let time = &node.time[query.hour.index()];
 
@@ -124,7 +140,10 @@ impl NodeView<'_> {
             let chord_m2 = east * east + north * north + up_gap_m2;
             *nearest_m = f64::from(chord_m2.sqrt() * (SHRINK + chord_m2 * CURVATURE));
         }
-        let proximity = nearest_m.map(|nearest_m| query.proximity_at(nearest_m));
+        let mut proximity = [0.0; FANOUT];
+        for (proximity, nearest_m) in proximity.iter_mut().zip(nearest_m) {
+            *proximity = query.proximity_at(nearest_m);
+        }
 
         let mut keys = [Key::NONE; FANOUT];
         for (child, key) in keys.iter_mut().enumerate() {
@@ -175,6 +194,21 @@ impl NodeView<'_> {
             return None;
         }
         Some(Ranked { score, distance_m, parts, partition: self.opened.number, place })
+    }
+
+    /// Fetches what taking a child will read.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, child: usize) {
+        let Partition { tree, words, features, .. } = self.partition;
+        let id = self.id.child(child);
+        if self.id.is_leaf() {
+            features[id.index as usize].prefetch(self.query.hour);
+        } else {
+            tree.node(id).prefetch(self.query.hour);
+            for &cursor in self.cursors {
+                words.prefetch(words.descend(cursor, child), Children::MAX);
+            }
+        }
     }
 
     /// Whether the query's area rules a child out. That test is costly, and so is made only for the

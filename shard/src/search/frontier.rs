@@ -45,7 +45,7 @@ impl Key {
 
 #[derive(Clone, Copy)]
 pub(super) enum Item {
-    /// A partition that has not been opened, by its number in the snapshot.
+    /// A partition that has not been opened, by its position among the candidates.
     Partition(u32),
     /// A visited node, by its position among the search's.
     Node(u32),
@@ -75,9 +75,7 @@ impl Frontier {
 
     #[inline]
     pub(super) fn push(&mut self, key: Key, item: Item) {
-        if key != Key::NONE {
-            self.0.push(pack(key, item));
-        }
+        self.0.push(pack(key, item));
     }
 
     /// Gives the top item a new key, or drops it if that is [`Key::NONE`].
@@ -94,7 +92,7 @@ impl Frontier {
 #[inline]
 fn pack(key: Key, item: Item) -> u64 {
     let item = match item {
-        Item::Partition(number) => number | PARTITION_BIT,
+        Item::Partition(position) => position | PARTITION_BIT,
         Item::Node(position) => position,
     };
     u64::from(key.0) << 32 | u64::from(item)

@@ -10,6 +10,7 @@ mod frontier;
 mod scored;
 #[cfg(test)]
 mod tests;
+mod walk;
 mod words;
 
 use std::cell::Cell;
@@ -21,15 +22,10 @@ use netr_common::{
 use netr_proto::v1::Hit;
 
 use self::{
-    affinities::Affinities,
-    bounds::{NodeView, Opened},
-    frontier::{Frontier, Item, Key},
-    scored::Scored,
+    frontier::Item,
+    walk::{Scratch, Walk},
 };
-use crate::{
-    partition::{Label, Partition, Partitions},
-    tr_tree::{Children, FANOUT, NodeId, WordCursor},
-};
+use crate::partition::{Label, Partition, Partitions};
 
 /// A match and its exact score.
 #[derive(Debug, Clone, Copy)]
@@ -55,39 +51,6 @@ pub enum Step {
 pub struct Work {
     pub nodes_visited: u32,
     pub places_scored: u32,
-}
-
-/// A node whose children have keys.
-struct Visited {
-    keys: [Key; FANOUT],
-    id: NodeId,
-    /// Its partition, as a position in `Scratch::opened`.
-    opened: u32,
-    /// Where its word cursors start in `Scratch::cursors`.
-    first_cursor: u32,
-    /// Whether its keys were made with the true `social` rather than the user's peak.
-    knew_social: bool,
-}
-
-/// A search's memory. It is handed on to the thread's next search, which then allocates nothing.
-#[derive(Default)]
-struct Scratch {
-    frontier: Frontier,
-    opened: Vec<Opened>,
-    visited: Vec<Visited>,
-    cursors: Vec<WordCursor>,
-    affinities: Affinities,
-    scored: Scored,
-}
-
-impl Scratch {
-    /// Takes a child out of the node that is at the top of the frontier.
-    #[inline(always)]
-    fn strike(&mut self, position: usize, child: usize) {
-        let keys = &mut self.visited[position].keys;
-        keys[child] = Key::NONE;
-        self.frontier.rekey_top(Key::best(keys));
-    }
 }
 
 /// Scratch that an unusually broad search grew past this is freed rather than kept.
@@ -117,13 +80,7 @@ impl Search {
             return Err(missing.partition);
         }
         let mut scratch = SPARE_SCRATCH.take().unwrap_or_default();
-        scratch.opened.clear();
-        scratch.visited.clear();
-        scratch.cursors.clear();
-        scratch.affinities.clear();
-        scratch.scored.clear();
-        let roots = candidates.iter().map(|c| (Key::new(c.bound, 0), Item::Partition(c.partition)));
-        scratch.frontier.restart(roots);
+        scratch.restart(candidates);
         Ok(Self { query, partitions, floor: 0.0, work: Work::default(), scratch })
     }
 
@@ -177,7 +134,7 @@ impl Search {
                 work: &mut self.work,
             };
             match item {
-                Item::Partition(number) => walk.open(number),
+                Item::Partition(position) => walk.open(position as usize),
                 Item::Node(position) => walk.take_child(position as usize, key.child()),
             }
         }
@@ -225,10 +182,7 @@ impl Iterator for Search {
 impl Drop for Search {
     fn drop(&mut self) {
         let scratch = std::mem::take(&mut self.scratch);
-        let bytes = scratch.scored.memory_bytes()
-            + scratch.affinities.memory_bytes()
-            + scratch.cursors.capacity() * size_of::<WordCursor>();
-        if bytes <= KEPT_SCRATCH_BYTES {
+        if scratch.memory_bytes() <= KEPT_SCRATCH_BYTES {
             // This fails only on a thread that is ending.
             let _ = SPARE_SCRATCH.try_with(|spare| spare.set(Some(scratch)));
         }
@@ -241,95 +195,4 @@ fn held(partitions: &Partitions, number: u32) -> &Partition {
 
 fn label<'a>(partitions: &'a Partitions, place: &Ranked) -> &'a Label {
     &held(partitions, place.partition).labels[place.place as usize]
-}
-
-/// The moves of a search. Each acts on the top of the frontier.
-struct Walk<'a> {
-    query: &'a Query,
-    partitions: &'a Partitions,
-    scratch: &'a mut Scratch,
-    work: &'a mut Work,
-}
-
-impl Walk<'_> {
-    #[inline(always)]
-    fn open(&mut self, number: u32) {
-        let (partition, scratch) = (held(self.partitions, number), &mut *self.scratch);
-        scratch.frontier.rekey_top(Key::NONE);
-        let (opened, first_cursor) = (scratch.opened.len() as u32, scratch.cursors.len() as u32);
-        scratch
-            .cursors
-            .extend(words::followed_words(self.query).map(|word| partition.words.at_root(word)));
-        scratch.opened.push(Opened::new(number, partition, self.query, &mut scratch.affinities));
-        self.visit(opened, partition.tree.root(), first_cursor);
-    }
-
-    #[inline(always)]
-    fn take_child(&mut self, position: usize, child: usize) {
-        let Visited { id, opened, first_cursor, knew_social, .. } = self.scratch.visited[position];
-        if self.query.area.is_some() && self.view(opened, id, first_cursor).is_outside_area(child) {
-            return self.scratch.strike(position, child);
-        }
-        let scratch = &mut *self.scratch;
-        let state = &mut scratch.opened[opened as usize];
-        let partition = held(self.partitions, state.number);
-        if id.is_leaf() && !state.knows_social() {
-            state.learn_social(partition, self.query, &mut scratch.affinities);
-        }
-        if state.knows_social() && !knew_social {
-            return self.tighten(position);
-        }
-
-        scratch.strike(position, child);
-        if id.is_leaf() {
-            self.work.places_scored += 1;
-            if let Some(place) = self.view(opened, id, first_cursor).score(child) {
-                self.scratch.scored.push(place);
-            }
-        } else {
-            let child_cursors = scratch.cursors.len() as u32;
-            for term in 0..words::cursor_count(self.query) {
-                let entry =
-                    partition.words.under(scratch.cursors[first_cursor as usize + term], child);
-                scratch.cursors.push(entry.map(|entry| entry.cursor()).unwrap_or_default());
-            }
-            self.visit(opened, id.child(child), child_cursors);
-        }
-    }
-
-    #[inline(always)]
-    fn visit(&mut self, opened: u32, id: NodeId, first_cursor: u32) {
-        self.work.nodes_visited += 1;
-        let view = self.view(opened, id, first_cursor);
-        let (keys, knew_social) = (view.keys(Children::MAX), view.opened.knows_social());
-        let scratch = &mut *self.scratch;
-        scratch.frontier.push(Key::best(&keys), Item::Node(scratch.visited.len() as u32));
-        scratch.visited.push(Visited { keys, id, opened, first_cursor, knew_social });
-    }
-
-    /// Bounds a node's remaining children again, now that their true `social` is known.
-    #[inline(always)]
-    fn tighten(&mut self, position: usize) {
-        let Visited { keys, id, opened, first_cursor, .. } = self.scratch.visited[position];
-        let remaining =
-            (0..FANOUT).fold(0, |set, c| set | Children::from(keys[c] != Key::NONE) << c);
-        let keys = self.view(opened, id, first_cursor).keys(remaining);
-        self.scratch.visited[position] =
-            Visited { keys, id, opened, first_cursor, knew_social: true };
-        self.scratch.frontier.rekey_top(Key::best(&keys));
-    }
-
-    #[inline(always)]
-    fn view(&self, opened: u32, id: NodeId, first_cursor: u32) -> NodeView<'_> {
-        let opened = &self.scratch.opened[opened as usize];
-        NodeView {
-            query: self.query,
-            partition: held(self.partitions, opened.number),
-            opened,
-            affinities: &self.scratch.affinities,
-            id,
-            cursors: &self.scratch.cursors[first_cursor as usize..]
-                [..words::cursor_count(self.query)],
-        }
-    }
 }

@@ -9,7 +9,12 @@ use netr_common::{
 use netr_proto::{store::v1 as stored, v1::Location};
 use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 
-use super::*;
+use super::{
+    affinities::Affinities,
+    bounds::{NodeView, Opened},
+    *,
+};
+use crate::tr_tree::Children;
 
 const USERS: usize = 4;
 const MOST_CHECKINS: u32 = 1_000;
@@ -144,13 +149,13 @@ proptest! {
             match_any,
             user: Some(0),
             neighbours: (1..USERS as u32).map(|user| Neighbour { user, share: 0.25 }).collect(),
-            social_peak: 0.75,
         };
         let mut affinities = Affinities::default();
-        let before_social = Opened::new(0, &partition, &query, &mut affinities);
+        let cursors: Vec<_> = (0..words).map(|word| partition.words.at_root(word)).collect();
+        let candidate = Candidate { partition: 0, bound: 1.0, social: 0.75 };
+        let before_social = Opened::new(candidate, &partition, &query, &cursors, &mut affinities);
         let mut opened = before_social;
         opened.learn_social(&partition, &query, &mut affinities);
-        let cursors: Vec<_> = (0..words).map(|word| partition.words.at_root(word)).collect();
         let id = partition.tree.root();
         let view = NodeView { query: &query, partition: &partition, opened: &opened, affinities: &affinities, id, cursors: &cursors };
         check(&view, &before_social);

@@ -9,7 +9,7 @@ mod word_blocks;
 
 use netr_common::{
     area::Outline,
-    clock::HOURS,
+    clock::{HOURS, Hour},
     geo::Point,
     score::{f32_above, f32_below},
 };
@@ -18,6 +18,7 @@ pub(crate) use self::{
     packing::tree_order,
     word_blocks::{Posting, WordBlocks, WordCursor, category_word},
 };
+use crate::prefetch::prefetch;
 
 pub(crate) const FANOUT: usize = 16;
 
@@ -106,10 +107,22 @@ pub(crate) struct Node {
     pub popularity: [[u8; FANOUT]; 2],
     /// The children that exist.
     pub children: Children,
+    /// Keeps each hour within one cache line.
+    _padding: [u8; 14],
     pub time: [[u8; FANOUT]; HOURS],
 }
 
 impl Node {
+    /// Fetches what a query at `hour` reads.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, hour: Hour) {
+        for side in [&self.west_m, &self.east_m, &self.south_m, &self.north_m] {
+            prefetch(side);
+        }
+        prefetch(&self.diversity);
+        prefetch(&self.time[hour.index()]);
+    }
+
     fn over(children: &[Summary]) -> Self {
         let mut node = Self::default();
         for (c, child) in children.iter().enumerate() {
@@ -194,6 +207,21 @@ impl TrTree {
 
     pub(crate) fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// They come first among the nodes.
+    #[inline]
+    pub(crate) fn leaves(&self) -> usize {
+        if self.height == 1 { 1 } else { self.level_starts[2] as usize }
+    }
+
+    /// Children come before their parents.
+    #[inline]
+    pub(crate) fn between_leaves_and_root(&self) -> impl Iterator<Item = NodeId> {
+        (2..self.height).flat_map(|level| {
+            let count = self.level_starts[level as usize + 1] - self.level_starts[level as usize];
+            (0..count).map(move |index| NodeId { level, index })
+        })
     }
 
     /// A node's position among all of the tree's, below [`Self::len`].

@@ -6,7 +6,7 @@
 use netr_common::score::tf_boost;
 
 use super::{Children, FANOUT};
-use crate::key_table::KeyTable;
+use crate::{key_table::KeyTable, prefetch::prefetch};
 
 /// A place's category is kept as one more word, numbered down from the top, where no word is.
 pub(crate) fn category_word(category: u32) -> u32 {
@@ -31,6 +31,8 @@ pub(crate) struct WordCursor {
     first: u32,
     /// The children that have the word.
     pub children: Children,
+    /// At a root, how many places have the word, up to `u16::MAX`. Elsewhere 0.
+    pub places: u16,
 }
 
 /// One word under one child.
@@ -38,7 +40,8 @@ pub(crate) struct WordCursor {
 pub(crate) struct WordEntry {
     /// For a node, as in its cursor. For a place, how often it has the word.
     first_or_count: u32,
-    children: Children,
+    /// The child's own children that have the word. For a place, all.
+    pub children: Children,
     /// The highest term-frequency boost below, in tenths, rounded up.
     boost_tenths: u8,
     /// The highest popularity among the places below that have the word, quantised.
@@ -53,7 +56,7 @@ impl WordEntry {
 
     #[inline(always)]
     pub(crate) fn cursor(self) -> WordCursor {
-        WordCursor { first: self.first_or_count, children: self.children }
+        WordCursor { first: self.first_or_count, children: self.children, places: 0 }
     }
 
     #[inline(always)]
@@ -89,7 +92,7 @@ impl WordBlocks {
             level.extend(postings.iter().map(|posting| {
                 let entry = WordEntry {
                     first_or_count: posting.count,
-                    children: 0,
+                    children: Children::MAX,
                     boost_tenths: to_tenths(tf_boost(posting.count)),
                     popularity: posting.popularity,
                 };
@@ -101,7 +104,8 @@ impl WordBlocks {
                 above.extend(families.map(|siblings| append(&mut entries, siblings)));
                 std::mem::swap(&mut level, &mut above);
             }
-            roots.push((postings[0].word, level[0].1.cursor()));
+            let places = postings.len().try_into().unwrap_or(u16::MAX);
+            roots.push((postings[0].word, WordCursor { places, ..level[0].1.cursor() }));
         }
         entries.shrink_to_fit();
         Self { roots: KeyTable::new(&roots), entries }
@@ -110,6 +114,39 @@ impl WordBlocks {
     #[inline]
     pub(crate) fn at_root(&self, word: u32) -> WordCursor {
         self.roots.get(word)
+    }
+
+    #[inline]
+    pub(crate) fn prefetch_root(&self, word: u32) {
+        self.roots.prefetch(word);
+    }
+
+    /// Fetches the entries of some of a node's children.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, cursor: WordCursor, children: Children) {
+        let wanted = u32::from(cursor.children & children);
+        if wanted != 0 {
+            let position =
+                |child: u32| (u32::from(cursor.children) & ((1 << child) - 1)).count_ones();
+            let [first, last] = [position(wanted.trailing_zeros()), position(wanted.ilog2())];
+            for at in [first, (first + last) / 2, last] {
+                self.entries.get((cursor.first + at) as usize).map(prefetch);
+            }
+        }
+    }
+
+    /// Whether a place has the word whose cursor is `root`, in a tree of `height` levels.
+    #[inline(always)]
+    pub(crate) fn has(&self, root: WordCursor, height: u32, place: u32) -> bool {
+        let child = |level: u32| (place >> (level * FANOUT.ilog2())) as usize % FANOUT;
+        let leaf = (1..height).rev().fold(root, |cursor, level| self.descend(cursor, child(level)));
+        leaf.children & 1 << child(0) != 0
+    }
+
+    /// The cursor of a child, which may lack the word.
+    #[inline(always)]
+    pub(crate) fn descend(&self, cursor: WordCursor, child: usize) -> WordCursor {
+        self.under(cursor, child).map(WordEntry::cursor).unwrap_or_default()
     }
 
     /// The entry of a child, if it has the word.

@@ -55,8 +55,9 @@ pub(super) fn skylines(tastes: &Tastes, blocks_met: usize, progress: &dyn Progre
     }
 
     seekers.par_sort_unstable_by_key(|seeker| seeker.user);
+    let zeros = || tastes.0.each_ref().map(|facet| vec![0.0; facet.users.len()]);
     let skylines =
-        seekers.into_par_iter().map(|seeker| exact_among(tastes, seeker.user, seeker.sieve.users()));
+        seekers.into_par_iter().map_init(zeros, |own, seeker| exact_among(tastes, &seeker, own));
     skylines.collect::<Vec<_>>().into_iter().collect()
 }
 
@@ -125,23 +126,25 @@ fn meet_closest(
     });
 }
 
-fn exact_among(tastes: &Tastes, user: u32, others: impl Iterator<Item = u32>) -> Vec<u32> {
+/// `own` has a place for each key of each facet, and is all zeros before and after.
+fn exact_among(tastes: &Tastes, seeker: &Seeker, own: &mut [Vec<f64>; 3]) -> Vec<u32> {
+    let spread = |own: &mut [Vec<f64>; 3], factor: f64| {
+        for (facet, own) in tastes.0.iter().zip(own) {
+            for &(key, count) in &facet.counts[seeker.user as usize] {
+                own[key as usize] = f64::from(count) * factor;
+            }
+        }
+    };
+    spread(own, 1.0);
     let mut front = Front::default();
-    for other in others {
-        let closeness = tastes.0.each_ref().map(|facet| {
-            let theirs = &facet.counts[other as usize];
-            let product = |&(key, own): &(u32, u32)| {
-                Some(
-                    f64::from(own)
-                        * f64::from(theirs[theirs.binary_search_by_key(&key, |e| e.0).ok()?].1),
-                )
-            };
-            facet.closeness(
-                facet.counts[user as usize].iter().filter_map(product).sum(),
-                other as usize,
-            )
+    for other in seeker.sieve.users() {
+        let closeness = std::array::from_fn(|at| {
+            let theirs = tastes.0[at].counts[other as usize].iter();
+            let dot = theirs.map(|&(key, count)| own[at][key as usize] * f64::from(count)).sum();
+            tastes.0[at].closeness(dot, other as usize)
         });
         front.offer(closeness, other);
     }
+    spread(own, 0.0);
     front.users()
 }

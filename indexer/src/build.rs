@@ -50,18 +50,18 @@ pub struct BuildReport {
 }
 
 /// The profiles that were tuned for the store's newest readable snapshot, for a new one to keep.
-pub async fn tuned_profiles(store: &Store) -> Result<Vec<stored::Profile>, StoreError> {
+/// `passed_over` is told of each newer one.
+pub async fn tuned_profiles(
+    store: &Store,
+    passed_over: impl Fn(StoreError),
+) -> Result<Vec<stored::Profile>, StoreError> {
     for number in store.numbers().await?.into_iter().rev() {
         match store.snapshot(number).await {
             Ok(snapshot) => {
-                return Ok(snapshot
-                    .manifest
-                    .profiles
-                    .into_iter()
-                    .filter(|profile| !Profile::is_built_in(&profile.name))
-                    .collect());
+                let profiles = snapshot.manifest.profiles.into_iter();
+                return Ok(profiles.filter(|p| !Profile::is_built_in(&p.name)).collect());
             }
-            Err(error) if error.is_unreadable() => {}
+            Err(error) if error.is_unreadable() => passed_over(error),
             Err(error) => return Err(error),
         }
     }

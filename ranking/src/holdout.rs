@@ -45,7 +45,11 @@ pub fn hold_out(corpus: &mut Corpus) -> Vec<HeldOut> {
         corpus.checkins.extend(&of_user[..kept]);
         let mut visited: HashSet<u32> =
             of_user[..kept].iter().map(|checkin| checkin.place).collect();
-        held_out.extend(of_user[kept - 1..].array_windows().map(|[before, checkin]| HeldOut {
+        // A repeated row would be asked for from its own place, and its twin may be in the model.
+        let steps = of_user[kept - 1..].array_windows().filter(|[before, checkin]| {
+            (before.place, before.time.seconds) != (checkin.place, checkin.time.seconds)
+        });
+        held_out.extend(steps.map(|[before, checkin]| HeldOut {
             user: checkin.user.unwrap_or_default(),
             from: before.place,
             to: checkin.place,

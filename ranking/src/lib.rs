@@ -29,8 +29,8 @@ pub enum RankingError {
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error(
-        "there is too little data: it gives {found} {what} to test on, and {needed} are needed. A query needs a user \
-         with five dated check-ins or more, and ten matching places within 12 km"
+        "there is too little data: it gives {found} {what}, and {needed} are needed. A query needs a user with five \
+         dated check-ins or more, and ten matching places within 12 km. --queries limits them too"
     )]
     TooLittleData { what: &'static str, found: usize, needed: usize },
 }

@@ -30,7 +30,7 @@ const ALWAYS_KEPT: f64 = 15.0;
 pub struct Tuning {
     pub profile: Profile,
     pub fitted_queries: usize,
-    /// `default`, and then the new profile.
+    /// `default`, the profile that had the name before if any did, and then the new one.
     pub evaluation: Evaluation,
 }
 
@@ -38,6 +38,7 @@ pub struct Tuning {
 pub async fn tune(
     mut corpus: Corpus,
     name: &str,
+    before: Option<Profile>,
     first_visit_weight: f64,
     protocol: &Protocol,
     progress: &dyn Progress,
@@ -50,7 +51,7 @@ pub async fn tune(
     let inner = Trial::new(&mut corpus, &smaller, LEAST_QUERIES, progress).await?;
 
     if first_visit_weight > 1.0 {
-        at_least("first visits", inner.first_visits(), LEAST_QUERIES / 2)?;
+        at_least("first visits to fit on", inner.first_visits(), LEAST_QUERIES / 2)?;
     }
 
     progress.stage("Fitting weights", 0);
@@ -74,11 +75,10 @@ pub async fn tune(
         counting,
         active_only: false,
     };
-    let evaluation = measure(
-        &outer,
-        &[(default, Profile::DEFAULT), (profile.clone(), Profile::DEFAULT)],
-        progress,
-    );
+    let before = before.map(|before| Profile { name: format!("{name} before"), ..before });
+    let compared = [Some(default), before, Some(profile.clone())].into_iter().flatten();
+    let compared: Vec<_> = compared.map(|profile| (profile, Profile::DEFAULT)).collect();
+    let evaluation = measure(&outer, &compared, progress);
     Ok(Tuning { profile, fitted_queries: inner.questions.len(), evaluation })
 }
 

@@ -141,6 +141,28 @@ fn a_tuned_profile_is_published_with_the_same_files_and_kept_by_later_builds() {
         overall("nearest match") < overall("proximity and popularity")
             && overall("default without habit") < overall("default")
     );
+
+    let warning = |command: &str| {
+        let output = sandbox.command(command).output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(warning("tune --store store --queries 1000").contains("replaces the earlier `tuned`"));
+    assert!(warning("snapshots --store store rollback 1").contains("has no profile \"tuned\""));
+}
+
+#[test]
+fn a_repeated_row_makes_no_query() {
+    let mut town = Town::default();
+    (0..5).for_each(|number| _ = town.place(&format!("p{number}"), (0.0, 0.0), "Bar"));
+    let mut corpus = Corpus { users: vec!["u".into()], ..town.0 };
+    for day in [0, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5] {
+        let time =
+            LocalTime { seconds: i64::from(day) * 86_400, utc_offset_s: 0, known: TimeKnown::All };
+        corpus.checkins.push(CheckIn { place: day % 5, time, user: Some(0) });
+    }
+    let steps: Vec<_> = hold_out(&mut corpus).iter().map(|step| (step.from, step.to)).collect();
+    assert_eq!(steps, [(4, 0)]);
 }
 
 #[test]

@@ -17,7 +17,7 @@ struct CommonArgs {
     /// A folder, or an s3://, gs:// or az:// URL
     #[arg(long, env = "NETR_STORE")]
     store: String,
-    /// Test at most this many held-out check-ins
+    /// Use at most this many held-out check-ins, to test on or to fit on
     #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(300..))]
     queries: u32,
     /// Print JSON
@@ -97,10 +97,10 @@ impl EvalArgs {
 impl TuneArgs {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
         let meter = Meter::new();
-        let (store, corpus, _, protocol) = self.common.load(&meter).await?;
-        let tuning =
-            tune(corpus, &self.name, self.first_visits.unwrap_or(1).into(), &protocol, &meter)
-                .await;
+        let (store, corpus, profiles, protocol) = self.common.load(&meter).await?;
+        let before = profiles.into_iter().find(|profile| profile.name == self.name);
+        let (replaces, weight) = (before.is_some(), self.first_visits.unwrap_or(1).into());
+        let tuning = tune(corpus, &self.name, before, weight, &protocol, &meter).await;
         let tuning = tuning.context("nothing was changed")?;
         drop(meter);
 
@@ -119,6 +119,12 @@ impl TuneArgs {
             manifest.profiles.retain(|other| other.name != profile.name);
             manifest.profiles.push(profile.clone());
             published = Some(store.publish(Draft::from(manifest)).await?.id.to_string());
+            if replaces {
+                note(format_args!(
+                    "warning: this replaces the earlier `{}`; to keep both, run `netr snapshots rollback` and give another --name",
+                    self.name
+                ));
+            }
         }
         if !is_worse && gain.mean <= gain.margin {
             note("warning: the new profile is not clearly better than `default` on this data");
@@ -176,6 +182,9 @@ fn to_text(evaluation: &Evaluation) -> String {
         count(evaluation.queries),
         count(evaluation.users)
     );
+    if evaluation.first_visits == 0 {
+        return format!("{}\n\nNone of them is a first visit.", section(all, |row| row.overall));
+    }
     let first = format!("The {} first visits among them:", count(evaluation.first_visits));
     format!("{}\n\n{}", section(all, |row| row.overall), section(first, |row| row.first_visits))
 }

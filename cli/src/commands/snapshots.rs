@@ -80,6 +80,15 @@ impl Args {
                     Some(number) => verify(&store, number).await?,
                     None => previous(&store, &numbers).await?,
                 };
+                let now = store.snapshot(latest).await.map(|now| now.manifest.profiles);
+                for profile in now.unwrap_or_default() {
+                    if !earlier.manifest.profiles.iter().any(|kept| kept.name == profile.name) {
+                        note(format_args!(
+                            "warning: that snapshot has no profile {:?}, so requests for it fail until `netr tune` is run again",
+                            profile.name
+                        ));
+                    }
+                }
                 format!(
                     "Published snapshot {} again, as {}.",
                     earlier.id,

@@ -12,7 +12,7 @@ use netr_indexer::{BuildOptions, Progress, build, tuned_profiles};
 use self::inputs::{FileArgs, ReadingArgs};
 pub(super) use self::learning::LearningArgs;
 use super::inspect::snapshot_facts;
-use crate::output::{count, facts, progress::Meter, say};
+use crate::output::{count, facts, note, progress::Meter, say};
 
 #[derive(clap::Args)]
 #[command(
@@ -76,7 +76,12 @@ impl Args {
         let meter = Meter::new();
         let (mut draft, report) = threads.install(|| build(corpus, &options, &meter))?;
         meter.stage("Writing the snapshot", 0);
-        draft.manifest.profiles.extend(tuned_profiles(&store).await?);
+        let warn = |error| {
+            note(format_args!(
+                "warning: a profile that was tuned for this snapshot is not kept: {error}"
+            ));
+        };
+        draft.manifest.profiles.extend(tuned_profiles(&store, warn).await?);
         let snapshot = store.publish(draft).await?;
         drop(meter);
 

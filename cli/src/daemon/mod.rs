@@ -1,5 +1,6 @@
 //! What every server process has: its flags, listeners, logs, traces and signals.
 
+mod memory;
 mod signals;
 mod telemetry;
 
@@ -65,6 +66,7 @@ impl DaemonArgs {
         role: &'static str,
         address: &str,
     ) -> anyhow::Result<(Store, Server, Telemetry)> {
+        memory::give_back_promptly();
         let telemetry = self.telemetry.start(role)?;
         let (store, Signals { stop, hurry }) = (Store::open(&self.store)?, Signals::watch()?);
         let AccessArgs { tls_cert, tls_key, tls_client_ca, token_file, allow_unauthenticated } =

@@ -50,7 +50,10 @@ impl DataSet {
         } else {
             (format!("{preset}-{scale}"), format!("`{preset}` preset at scale {scale}"))
         };
-        Self::built(name, slug, false, args, OWN_COLUMNS, |sandbox| {
+        // A check is at a tiny scale, and would otherwise have one partition for all its shards.
+        let arguments =
+            OWN_COLUMNS.to_owned() + if args.check { " --partition-size 64" } else { "" };
+        Self::built(name, slug, false, args, &arguments, |sandbox| {
             sandbox.run(&format!("generate --preset {preset} --scale {scale} --out data"));
         })
     }

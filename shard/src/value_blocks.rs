@@ -1,7 +1,7 @@
 //! User-inverted value blocks: for each user, the places of a partition that they visited.
 //!
-//! A block is in tree order, so the visits under any node are adjacent. What a node gets from them
-//! depends on whose blocks a query reads, and so is worked out per query, in `search::affinities`.
+//! What a node gets from them depends on whose blocks a query reads, and so is worked out per
+//! query, in `search::affinities`.
 
 use std::ops::Range;
 

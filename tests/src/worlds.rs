@@ -25,7 +25,7 @@ const SPOTS: [(f64, f64); 7] = [
 const WORDS: [&str; 9] =
     ["bar", "bark", "barn", "pizza", "piazza", "jazz", "restaurant", "restaurants", "rare"];
 const CATEGORIES: [&str; 5] = ["", "Bar", " bar ", "Park", "Gym"];
-const USERS: u32 = 12;
+const USERS: u32 = 40;
 
 fn pick<T: Copy>(items: &[T], rng: &mut Pcg64Mcg) -> T {
     *items.choose(rng).expect("there is a choice")
@@ -44,11 +44,14 @@ pub fn near(spot: Point, spread: f64, rng: &mut Pcg64Mcg) -> Point {
 }
 
 pub fn random_corpus(rng: &mut Pcg64Mcg) -> Corpus {
+    corpus_of(pick(&[1, 17, 90, 700], rng), rng)
+}
+
+pub fn corpus_of(count: u32, rng: &mut Pcg64Mcg) -> Corpus {
     let spots = [pick(&SPOTS, rng), pick(&SPOTS, rng)]
         .map(|(lat, lon)| Point::new(lat, lon).expect("in range"));
     let mut corpus =
         Corpus { users: (0..USERS).map(|user| format!("u{user}")).collect(), ..Corpus::default() };
-    let count = pick(&[1, 17, 90, 700], rng);
     for number in 0..count {
         let id = format!("{}-{number}", rng.random_range(0..100));
         let place = match corpus.places.last() {
@@ -73,8 +76,10 @@ pub fn random_corpus(rng: &mut Pcg64Mcg) -> Corpus {
         });
     }
     let pairs = (0..USERS).flat_map(|from| (0..USERS).map(move |to| (from, to)));
-    let link = |(from, to)| {
-        rng.random_bool(0.3).then(|| [from, to, pick(&[0, 170_000_000, 1_000_000_000], rng)])
+    let link = |(from, to): (u32, u32)| {
+        // Some users have so many neighbours that a search puts off reading their blocks.
+        rng.random_bool(if from % 2 == 0 { 0.1 } else { 0.7 })
+            .then(|| [from, to, pick(&[0, 170_000_000, 1_000_000_000], rng)])
     };
     corpus.neighbours = Some(pairs.filter_map(link).collect());
     corpus

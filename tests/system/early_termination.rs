@@ -94,6 +94,7 @@ impl TwoTowns {
             query: Some(plan.query.to_wire()),
             partitions,
             bounds,
+            social_bounds: plan.candidates.iter().map(|c| c.social).collect(),
             limit: 1,
             credit: 1,
             ..Start::default()
@@ -167,4 +168,24 @@ async fn a_deadline_reaches_the_shard_and_ends_its_search() {
         "{ends:?}"
     );
     towns.steps_when_idle().await;
+}
+
+#[tokio::test]
+async fn a_shard_refuses_a_search_that_no_coordinator_would_send() {
+    let towns = TwoTowns::start(500, Fanout::Broadcast).await;
+    let sound = towns.slow_search().await;
+    let faults: [fn(&mut Start); 5] = [
+        |start| start.social_bounds.clear(),
+        |start| start.social_bounds[0] = f32::NAN,
+        |start| start.bounds[0] = -1.0,
+        |start| start.query = None,
+        |start| start.query.as_mut().unwrap().neighbours.push(1),
+    ];
+    for fault in faults {
+        let mut start = sound.clone();
+        fault(&mut start);
+        let deadline = Instant::now() + Duration::from_secs(600);
+        let mut search = towns.shards[0].1.search(start, stream::empty().boxed(), deadline);
+        assert_eq!(search.next().await.unwrap().unwrap_err().code(), Code::InvalidArgument);
+    }
 }

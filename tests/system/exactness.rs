@@ -10,7 +10,7 @@ use netr_shard::{Partition, Search};
 use netr_tests::{
     exhaustive::Oracle,
     in_process::{Engine, publish},
-    worlds::{random_corpus, random_request},
+    worlds::{corpus_of, near, random_corpus, random_request},
 };
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -58,6 +58,35 @@ async fn the_pruned_search_equals_the_exhaustive_scorer() {
 }
 
 #[tokio::test]
+async fn a_tree_of_four_levels_is_searched_exactly_for_common_words_and_for_rare_pairs() {
+    let mut rng = Pcg64Mcg::seed_from_u64(1);
+    let mut corpus = corpus_of(9_000, &mut rng);
+    let centre = corpus.places[0].location;
+    for place in &mut corpus.places {
+        place.location = near(centre, 0.001, &mut rng);
+        for _ in 0..2 {
+            place.keywords += &format!(" tag{}", rng.random_range(0..120));
+        }
+    }
+    let (oracle, store) = (Oracle::new(&corpus), publish(&corpus, 10_000).await);
+    let partitions = store.latest().await.unwrap().manifest.partitions;
+    assert!(partitions.iter().any(|partition| partition.places > 16 * 16 * 16));
+    let (engine, mut hits) = (Engine::start(&store, 1, CoordinatorOptions::default()).await, 0);
+    for nth in 0..80 {
+        let mut request = random_request(&corpus, &mut rng);
+        if nth % 2 == 0 {
+            let keywords = &corpus.places[nth].keywords;
+            request.query = keywords[keywords.find("tag").unwrap()..].into();
+            (request.prefix, request.typos) = (false, false);
+        }
+        let answer = engine.search(&request).await.hits;
+        oracle.check(&request, &answer, request.k.unwrap() as usize);
+        hits += answer.len();
+    }
+    assert!(hits > 500, "the requests match too little to show much: {hits}");
+}
+
+#[tokio::test]
 async fn every_partition_bound_and_streamed_bound_covers_what_remains() {
     let mut bounds = 0;
     for seed in 100..125 {
@@ -75,12 +104,13 @@ async fn every_partition_bound_and_streamed_bound_covers_what_remains() {
             let plan = catalog.plan(&request).unwrap();
             for candidate in &plan.candidates {
                 let unbounded = [Candidate { bound: 2.0, social: 1.0, ..*candidate }];
-                let best =
-                    Search::new(plan.query.clone(), partitions.clone(), &unbounded).unwrap().next();
-                assert!(
-                    best.is_none_or(|best| best.score <= candidate.bound),
-                    "seed {seed}: {request:?}"
-                );
+                for hit in Search::new(plan.query.clone(), partitions.clone(), &unbounded).unwrap()
+                {
+                    assert!(
+                        hit.score <= candidate.bound && hit.parts.social <= candidate.social.into(),
+                        "seed {seed}: {request:?}"
+                    );
+                }
             }
 
             let start = Start {

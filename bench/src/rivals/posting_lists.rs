@@ -57,7 +57,7 @@ impl Engine for PostingLists {
 
     fn search(&mut self, query: Query, k: usize, answer: &mut Answer) -> anyhow::Result<()> {
         let ranker = &mut self.ranker;
-        ranker.start(k);
+        ranker.start(&query, k);
         let mut lists: Vec<Postings<'_>> =
             query.terms.iter().map(|term| &self.postings[term.word as usize]).collect();
         match lists[..] {

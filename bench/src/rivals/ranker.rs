@@ -28,6 +28,7 @@ pub(super) struct Ranker {
     /// For each place, `social` and `habit`. Zeros unless `summed`.
     affinities: Vec<[f64; 2]>,
     summed: bool,
+    social_peak: f64,
     look_ups_left: u32,
     /// The places that the user has visited were offered already.
     skips_own: bool,
@@ -44,20 +45,22 @@ impl Ranker {
             floor: 0.0,
             affinities,
             summed: false,
+            social_peak: 0.0,
             look_ups_left: 0,
             skips_own: false,
             places: 0,
         }
     }
 
-    pub(super) fn start(&mut self, k: usize) {
+    pub(super) fn start(&mut self, query: &Query, k: usize) {
+        self.social_peak = self.flat.social_peak(query.user);
         (self.k, self.floor, self.look_ups_left, self.places) = (k, -1.0, LOOK_UPS, 0);
         self.skips_own = false;
     }
 
     /// Starts with the user's own places, so that an index may bound `habit` by 0 for the rest.
     pub(super) fn start_with_own_places(&mut self, query: &Query, k: usize) {
-        self.start(k);
+        self.start(query, k);
         let Some(user) = query.user.filter(|_| query.weights.parts().habit > 0.0) else { return };
         let flat = Arc::clone(&self.flat);
         for &(place, _) in &flat.visits[user as usize] {
@@ -86,21 +89,22 @@ impl Ranker {
         if nearest_m > query.radius_m {
             return;
         }
-        let [social, habit] =
-            if self.summed { self.affinities[at] } else { self.look_up(query, place) };
-        if self.skips_own && habit > 0.0 {
-            return;
-        }
         let mut parts = Parts {
             proximity: query.proximity_at(nearest_m),
             diversity: self.flat.diversity[at],
             text: if query.terms.is_empty() { 0.0 } else { 1.0 },
-            social: capped(social),
+            social: self.social_peak,
             time,
-            habit,
+            habit: if self.skips_own { 0.0 } else { 1.0 },
             popularity: self.flat.popularity[at],
         };
-        if query.weights.score(&parts) < self.floor {
+        if !self.summed && query.weights.score(&parts) < self.floor {
+            return;
+        }
+        let [social, habit] =
+            if self.summed { self.affinities[at] } else { self.look_up(query, place) };
+        (parts.social, parts.habit) = (capped(social), habit);
+        if (self.skips_own && habit > 0.0) || query.weights.score(&parts) < self.floor {
             return;
         }
         parts.text = capped(text());

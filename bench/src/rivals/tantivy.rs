@@ -108,7 +108,7 @@ impl Collector for TopPlaces<'_> {
             postings.extend(index.read_postings(term, IndexRecordOption::WithFreqs)?);
         }
         let mut ranker = self.engine.ranker.lock()?;
-        ranker.start(self.k);
+        ranker.start(query, self.k);
         weight.for_each_no_score(segment, &mut |places| {
             for &place in places {
                 ranker.offer(query, place, || {

@@ -55,7 +55,9 @@ impl Lexicon {
                 .iter()
                 .all(|&partition| (partition as usize) < manifest.partitions.len())
             && file.most_checkins.iter().all(|&checkins| checkins <= totals.most_checkins)
-            && !counts.items().contains(&0);
+            && !counts.items().contains(&0)
+            && Runs::from_lengths(&file.partition_runs, file.partitions.clone())
+                .is_some_and(|runs| runs.iter().all(|run| run.is_sorted_by(|a, b| a < b)));
         if !sound {
             return Err(disagree());
         }

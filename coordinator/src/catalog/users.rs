@@ -77,7 +77,7 @@ impl Users {
         let neighbours = file.neighbours.iter().zip(&file.neighbour_weights).map(|(&n, &w)| [n, w]);
         let liked = file.liked_partitions.iter().zip(&file.liked_levels);
         let liked = liked.map(|(&partition, &level)| partition << 8 | u32::from(level));
-        self.chunks.push(Chunk {
+        let chunk = Chunk {
             first_user: self.count,
             neighbours: Runs::from_lengths(&file.neighbour_runs, neighbours.collect())
                 .ok_or_else(disagree)?,
@@ -86,7 +86,11 @@ impl Users {
             other_levels: file.other_levels,
             visited: Runs::from_lengths(&file.visited_runs, file.visited_partitions)
                 .ok_or_else(disagree)?,
-        });
+        };
+        if !(chunk.liked.iter().chain(chunk.visited.iter())).all(<[u32]>::is_sorted) {
+            return Err(disagree());
+        }
+        self.chunks.push(chunk);
         self.ids.extend(&file.ids);
         self.count += file.ids.len() as u32;
         Ok(())

@@ -21,10 +21,12 @@ use crate::{
 /// More than undoes the rounding of the few `f32` operations in a distance, each worth 6e-8.
 const SHRINK: f32 = 1.0 - 1e-6;
 
-/// Reading this many neighbours' blocks costs about as much as visiting a node.
-const NEIGHBOURS_PER_NODE: u32 = 5;
-
 const CURVATURE: f32 = (1.0 / (24.0 * EARTH_RADIUS_M * EARTH_RADIUS_M)) as f32;
+
+/// About how many visits to nodes it is worth to read the neighbours' blocks in one partition.
+pub(super) fn social_cost(query: &Query) -> u32 {
+    query.neighbours.len() as u32 / 5
+}
 
 /// What a search keeps for each partition that it has opened.
 #[derive(Clone, Copy)]
@@ -71,7 +73,7 @@ impl Opened {
             }),
             social: (candidate.social == 0.0).then_some(Overlay::ZERO),
             social_bound: candidate.social.into(),
-            nodes_before_social: query.neighbours.len() as u32 / NEIGHBOURS_PER_NODE,
+            nodes_before_social: social_cost(query),
         }
     }
 

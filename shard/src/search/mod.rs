@@ -132,6 +132,7 @@ impl Search {
                 partitions: &self.partitions,
                 scratch: &mut self.scratch,
                 work: &mut self.work,
+                allowance,
             };
             match item {
                 Item::Partition(position) => walk.open(position as usize),

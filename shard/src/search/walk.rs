@@ -7,7 +7,7 @@ use netr_common::query::{Candidate, Query};
 use super::{
     Work,
     affinities::Affinities,
-    bounds::{NodeView, Opened},
+    bounds::{NodeView, Opened, social_cost},
     frontier::{Frontier, Item, Key},
     held,
     scored::Scored,
@@ -18,7 +18,7 @@ use crate::{
     tr_tree::{Children, FANOUT, NodeId, WordCursor, each_child},
 };
 
-/// With no more matches than this in a partition, bounding the nodes above them does not pay.
+/// With no more leaves than this to look into, bounding the nodes above them does not pay.
 const FEW: usize = 4;
 
 /// A node, and where its word cursors start in `Scratch::cursors`.
@@ -74,6 +74,8 @@ pub(super) struct Walk<'a> {
     pub partitions: &'a Partitions,
     pub scratch: &'a mut Scratch,
     pub work: &'a mut Work,
+    /// A move that costs more than a step takes the rest from here.
+    pub allowance: &'a mut u32,
 }
 
 impl Walk<'_> {
@@ -132,6 +134,7 @@ impl Walk<'_> {
                 return None;
             }
             for at in level.clone() {
+                self.work.nodes_visited += 1;
                 let (id, first_cursor) = self.scratch.intersection[at];
                 let cursors = &self.scratch.cursors[first_cursor as usize..][..count];
                 for child in each_child(words::branches(self.query, &partition.words, cursors)) {
@@ -162,6 +165,7 @@ impl Walk<'_> {
         let partition = held(self.partitions, state.number);
         if state.wants_social(at.0) {
             state.learn_social(partition, self.query, &mut scratch.affinities);
+            *self.allowance = self.allowance.saturating_sub(social_cost(self.query));
         }
         if state.knows_social() && !knew_social {
             return self.tighten(position);

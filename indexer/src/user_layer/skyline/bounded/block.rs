@@ -25,7 +25,11 @@ impl Profile {
         let ends = std::array::from_fn(|facet| {
             let (first, slots) = SLOTS[facet];
             let counts = tastes.0[facet].counts[user].iter();
-            entries.extend(unit(counts.map(|&(key, n)| (first + key as usize % slots, n.into()))));
+            let mut values: Vec<(usize, f64)> =
+                counts.map(|&(key, count)| (first + key as usize % slots, count.into())).collect();
+            values.sort_unstable_by_key(|&(slot, _)| slot);
+            let by_slot = values.chunk_by(|a, b| a.0 == b.0);
+            entries.extend(unit(by_slot.map(|same| (same[0].0, same.iter().map(|v| v.1).sum()))));
             entries.len() as u32
         });
         Self { entries: entries.into(), ends }

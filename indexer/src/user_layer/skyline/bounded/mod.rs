@@ -3,7 +3,7 @@
 //! Whom nobody beats in all three cosines is very close in one of them at least. So, facet by
 //! facet, each user meets only the groups that are closest in that facet. Those who get through
 //! the sieve are then compared exactly. A true member is lost if they are in none of those groups,
-//! or tie with another in 16 bits.
+//! or if rounding to 16 bits or sharing a slot puts another ahead of them.
 
 mod block;
 mod groups;
@@ -20,7 +20,8 @@ use self::{
 use super::front::Front;
 use crate::{progress::Progress, user_layer::tastes::Tastes};
 
-/// Blocks that each user meets in each facet. It is fixed, so the time is linear in the users.
+/// Blocks that each user meets in each facet. It is fixed, so only the ranking of groups, a small
+/// part of the time, grows faster than the users.
 pub(super) const BLOCKS_MET: usize = 72;
 
 /// Users who go through the blocks together, so that each block is fetched once for them all.

@@ -191,7 +191,7 @@ pub(crate) async fn early_termination(
                 ],
             );
             ensure!(
-                k < 100 || fanout == Fanout::Exhaustive || hits < all_hits * 0.7,
+                k < 100 || fanout == Fanout::Exhaustive || hits < all_hits * 0.4,
                 "{name} saves too few hits"
             );
         }

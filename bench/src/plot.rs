@@ -49,11 +49,16 @@ pub(crate) fn sweeps(engines: &[&str], sweeps: &[Sweep]) -> anyhow::Result<Strin
         };
         let (xs, ys): (Vec<f64>, Vec<f64>) = (0..engines.len()).flat_map(line).unzip();
         let ((left, right), (low, high)) = (span(xs), span(ys));
+        let (range, factors): (_, &[f64]) =
+            (low / 1.5..high * 1.5, if high > low * 100.0 { &[1.0] } else { &[1.0, 2.0, 5.0] });
+        let ticks = (-1..7).flat_map(|power| factors.iter().map(move |f| f * 10f64.powi(power)));
+        let ticks = ticks.filter(|tick| range.contains(tick)).collect();
+        let scale = LogCoord::from(range.log_scale()).with_key_points(ticks);
         let mut chart = ChartBuilder::on(area)
             .margin(10)
             .x_label_area_size(36)
             .y_label_area_size(56)
-            .build_cartesian_2d(left..right, (low / 1.5..high * 1.5).log_scale())?;
+            .build_cartesian_2d(left..right, scale)?;
         let plain = |value: &f64| format!("{}", (value * 100.0).round() / 100.0);
         chart
             .configure_mesh()

@@ -1,6 +1,6 @@
 //! The index block: from the number of a word or a user to where their block starts.
 
-use crate::prefetch::prefetch;
+use netr_common::prefetch::prefetch;
 
 /// A read-only hash table that keeps each key beside its value, so that a look-up is one cache miss.
 pub(crate) struct KeyTable<V> {

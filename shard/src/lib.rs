@@ -12,7 +12,6 @@ mod key_table;
 mod loading;
 mod metrics;
 mod partition;
-mod prefetch;
 mod search;
 mod service;
 mod shard;

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use netr_common::{
     clock::{HOURS, Hour},
     geo::{LocalFrame, Point, Unit},
+    prefetch::prefetch,
     score::{self, Counting},
     snapshot::{Snapshot, Store, StoreError, cell_name, off_reactor},
 };
 use netr_proto::{store::v1 as stored, v1};
 
 use crate::{
-    prefetch::prefetch,
     tr_tree::{Posting, Summary, TrTree, WordBlocks, category_word, quantise, tree_order},
     value_blocks::ValueBlocks,
 };

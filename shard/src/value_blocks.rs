@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use netr_common::score;
+use netr_common::{prefetch::prefetch, score};
 use netr_proto::store::v1 as stored;
 
-use crate::{key_table::KeyTable, prefetch::prefetch};
+use crate::key_table::KeyTable;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Visit {

@@ -4,6 +4,7 @@
 //! Each order is trained on one thread from its own seeded generator. Threads that shared one
 //! model would be faster on many cores, but could never give the same vectors twice.
 
+use netr_common::prefetch::prefetch;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -14,7 +15,7 @@ use crate::progress::Progress;
 const NEGATIVES: usize = 5;
 const FIRST_RATE: f32 = 0.05;
 
-/// Samples are drawn this many at a time, and their rows fetched together, before any is trained.
+/// Samples are drawn this many at a time, and their rows fetched while the batch before is trained.
 const BATCH: usize = 32;
 
 /// Rows are a whole number of these, which the compiler keeps in vector registers.
@@ -142,14 +143,15 @@ impl Trainer<'_> {
         let contexts = if order == Order::Second { self.users } else { 0 };
         model.resize((self.users + contexts) * width, [0.0; LANES]);
 
+        let mut next = self.draw(&mut rng);
         for batch in 0..self.batches {
             let rate = FIRST_RATE * (1.0 - batch as f32 / self.batches as f32).max(1e-4);
-            let samples = self.draw(&mut rng);
+            let samples = std::mem::replace(&mut next, self.draw(&mut rng));
             // A width that the compiler knows lets it unroll the loops over a row.
             match width {
-                2 => learn(&mut model, &samples, contexts, 2, rate, &self.sigmoid),
-                4 => learn(&mut model, &samples, contexts, 4, rate, &self.sigmoid),
-                _ => learn(&mut model, &samples, contexts, width, rate, &self.sigmoid),
+                2 => learn(&mut model, [&samples, &next], contexts, 2, rate, &self.sigmoid),
+                4 => learn(&mut model, [&samples, &next], contexts, 4, rate, &self.sigmoid),
+                _ => learn(&mut model, [&samples, &next], contexts, width, rate, &self.sigmoid),
             }
             if batch % 1_024 == 1_023 {
                 self.progress.advance(1_024);
@@ -187,24 +189,16 @@ type Sample = (usize, [usize; 1 + NEGATIVES]);
 #[inline(always)]
 fn learn(
     model: &mut [Lanes],
-    samples: &[Sample],
+    [samples, next]: [&[Sample; BATCH]; 2],
     contexts: usize,
     width: usize,
     rate: f32,
     sigmoid: &Sigmoid,
 ) {
-    let mut touched = 0;
-    for (source, targets) in samples {
-        touched ^= model[source * width][0].to_bits();
-        for target in targets {
-            let row = target + contexts;
-            touched ^=
-                model[row * width][0].to_bits() ^ model[(row + 1) * width - 1][LANES - 1].to_bits();
+    for (&(source, targets), (next_source, next_targets)) in samples.iter().zip(next) {
+        for row in next_targets.iter().map(|target| target + contexts).chain([*next_source]) {
+            model[row * width..][..width].iter().step_by(2).for_each(prefetch);
         }
-    }
-    std::hint::black_box(touched);
-
-    for &(source, targets) in samples {
         // All steps are worked out before any is taken, so that none waits for another.
         let mut steps = [0.0; 1 + NEGATIVES];
         for (nth, (step, target)) in steps.iter_mut().zip(targets).enumerate() {

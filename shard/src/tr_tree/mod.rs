@@ -11,6 +11,7 @@ use netr_common::{
     area::Outline,
     clock::{HOURS, Hour},
     geo::Point,
+    prefetch::prefetch,
     score::{f32_above, f32_below},
 };
 
@@ -18,7 +19,6 @@ pub(crate) use self::{
     packing::tree_order,
     word_blocks::{Posting, WordBlocks, WordCursor, category_word},
 };
-use crate::prefetch::prefetch;
 
 pub(crate) const FANOUT: usize = 16;
 

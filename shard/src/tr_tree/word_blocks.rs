@@ -3,10 +3,10 @@
 //! A search carries a cursor for each query word down the tree, so it looks a word up once per
 //! partition, and finds the children that have all the words by an AND of bitmasks.
 
-use netr_common::score::tf_boost;
+use netr_common::{prefetch::prefetch, score::tf_boost};
 
 use super::{Children, FANOUT};
-use crate::{key_table::KeyTable, prefetch::prefetch};
+use crate::key_table::KeyTable;
 
 /// A place's category is kept as one more word, numbered down from the top, where no word is.
 pub(crate) fn category_word(category: u32) -> u32 {

@@ -1,8 +1,9 @@
-//! Asking for memory ahead of its use. A search otherwise spends most of its time on cache misses.
+//! Asking for memory ahead of its use. Searching and LINE otherwise spend most of their time on
+//! cache misses.
 
 /// Starts to bring the cache line of `value` in, and does not wait for it.
 #[inline(always)]
-pub(crate) fn prefetch<T>(value: &T) {
+pub fn prefetch<T>(value: &T) {
     #[cfg(target_arch = "x86_64")]
     #[allow(unsafe_code)]
     // SAFETY: every x86-64 processor has SSE, and a prefetch neither reads nor writes.

@@ -17,6 +17,8 @@ pub(crate) struct Occurrence {
     pub boost: f32,
     /// The highest popularity among the places there that have the word.
     pub popularity: f32,
+    /// A bit for each of those places, which others may share.
+    pub signature: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -46,7 +48,8 @@ impl Lexicon {
         let counts =
             Runs::from_lengths(&file.partition_runs, file.most_counts).ok_or_else(disagree)?;
         let sound = [file.places.len(), counts.len()] == [file.words.len(); 2]
-            && [file.partitions.len(), file.most_checkins.len()] == [counts.items().len(); 2]
+            && [file.partitions.len(), file.most_checkins.len(), file.signatures.len()]
+                == [counts.items().len(); 3]
             && file.categories.len() == file.category_runs.len()
             && file.forms.len() == file.form_words.len()
             && file.form_words.iter().all(|&word| (word as usize) < file.words.len())
@@ -72,6 +75,7 @@ impl Lexicon {
         });
         let occurrences = (0..file.partitions.len()).map(|at| Occurrence {
             partition: file.partitions[at],
+            signature: file.signatures[at],
             boost: f32_above(tf_boost(counts.items()[at])),
             popularity: f32_above(score::popularity(file.most_checkins[at], totals.most_checkins)),
         });

@@ -65,23 +65,26 @@ impl Catalog {
     }
 }
 
-/// Bounds on `text`, and on `popularity` by check-ins, in a partition, or `None` if it lacks the words. Partitions
-/// must come in ascending order, as `lists`, one for each term, are used up.
+/// Bounds on `text`, and on `popularity` by check-ins, in a partition, or `None` if no place there
+/// has the words. Partitions must come in ascending order, as `lists`, one for each term, are used up.
 #[inline(always)]
 fn bound_words(query: &Query, lists: &mut [&[Occurrence]], partition: u32) -> Option<(f64, f64)> {
     let (mut text, mut popularity, mut has_any) = (0.0, 1.0f32, query.terms.is_empty());
+    let mut with_all = u64::MAX;
     for clause in query.clauses() {
-        let found = clause.filter_map(|at| {
-            seek(&mut lists[at], partition)
-                .map(|o| (query.terms[at].value(o.boost.into()), o.popularity))
-        });
-        match found.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1))) {
-            Some((value, highest)) => {
-                (text, has_any) = (text + value, true);
-                popularity = if query.match_any { popularity } else { popularity.min(highest) };
+        let (mut value, mut highest, mut signature) = (0.0f64, 0.0f32, 0);
+        for at in clause {
+            if let Some(found) = seek(&mut lists[at], partition) {
+                value = value.max(query.terms[at].value(found.boost.into()));
+                (highest, signature) = (highest.max(found.popularity), signature | found.signature);
             }
-            None if query.match_any => {}
-            None => return None,
+        }
+        (text, has_any) = (text + value, has_any || signature != 0);
+        if !query.match_any {
+            (popularity, with_all) = (popularity.min(highest), with_all & signature);
+            if with_all == 0 {
+                return None;
+            }
         }
     }
     has_any.then(|| (capped(text), popularity.into()))

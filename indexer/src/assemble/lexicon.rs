@@ -26,6 +26,8 @@ pub(super) fn lexicon(
         {
             file.partitions.push(geography.partition_of[together[0].0]);
             file.most_counts.extend(together.iter().map(|&(_, count)| count).max());
+            file.signatures
+                .push(together.iter().fold(0, |bits, (place, _)| bits | 1 << (place % 64)));
             file.most_checkins
                 .extend(together.iter().map(|&(place, _)| activity.checkins[place]).max());
         }

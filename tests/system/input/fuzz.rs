@@ -112,6 +112,14 @@ fn no_input_file_makes_a_build_panic() {
     assert!(built > rounds(3_000) / 5, "too few inputs get past the first checks: {built}");
 }
 
+#[test]
+fn a_parquet_dictionary_that_claims_billions_of_values_is_refused() {
+    let sandbox = Sandbox::default();
+    sandbox.link("file", &fixture("input").join("damaged-dictionary.parquet"));
+    let error = sandbox.fail("build --store store --places file");
+    assert!(error.contains("more values than it has bytes"), "{error}");
+}
+
 /// A message that has been tampered with and still decodes. Sealed again, it passes its checksums.
 fn tampered<M: Message + Default>(message: &M, rng: &mut Pcg64Mcg) -> M {
     loop {

@@ -10,6 +10,7 @@ use std::{
 use jiff::Timestamp;
 use parquet::{
     basic::{LogicalType, TimeUnit},
+    column::page::Page,
     errors::ParquetError,
     file::reader::{FileReader, SerializedFileReader},
     record::{Field, reader::RowIter},
@@ -36,6 +37,7 @@ pub(super) fn read(
             chunk.column_path()
         )));
     }
+    guarded(|| check_dictionaries(&reader))?;
     let schema = reader.metadata().file_metadata().schema();
     let (mut rows, mut flattener) =
         (guarded(|| RowIter::from_file(None, &reader))?, Flattener::new(expected));
@@ -48,6 +50,24 @@ pub(super) fn read(
         let record = Value::Object(members.collect());
         let row = flattener.row(&record, report);
         take(Record { line, text: record.to_string().as_bytes(), row }, report)?;
+    }
+    Ok(())
+}
+
+/// The library makes room for as many values as a dictionary claims, and no room is an abort.
+fn check_dictionaries(reader: &impl FileReader) -> Result<(), ParquetError> {
+    for group in 0..reader.num_row_groups() {
+        let group = reader.get_row_group(group)?;
+        for column in 0..group.num_columns() {
+            for page in group.get_column_page_reader(column)? {
+                if let Page::DictionaryPage { buf, num_values, .. } = page?
+                    && num_values as usize > buf.len()
+                {
+                    let cause = "a dictionary claims more values than it has bytes";
+                    return Err(ParquetError::General(cause.into()));
+                }
+            }
+        }
     }
     Ok(())
 }

@@ -1,14 +1,25 @@
 // The map, on two canvases: places and partitions below, and markers above, so that a new answer
-// repaints no place. World coordinates are Web Mercator from 0 to 1, and x wraps around.
+// repaints no place.
 
 /** @import { Api, Box, Hit, Layout, Location, Partition } from "./api.js" */
 import { Loader } from "./api.js";
 import { count, distance, element, find } from "./controls.js";
+import { Dots } from "./dots.js";
+/** @import { Extent, Point } from "./mercator.js" */
+import {
+  clamp,
+  EQUATOR_M,
+  extentOf,
+  MAX_LAT,
+  near,
+  project,
+  projectAll,
+  RADIANS,
+  travel,
+  unproject,
+} from "./mercator.js";
 
 /**
- * @typedef {{x: number, y: number}} Point
- * @typedef {{left: number, top: number, right: number, bottom: number}} Extent
- *
  * @typedef {object} Cell A partition in world coordinates, none more than half a turn from `centre`.
  * @property {number} index
  * @property {number} places
@@ -19,10 +30,6 @@ import { count, distance, element, find } from "./controls.js";
  * @property {Extent} extent What its places and its outline cover.
  */
 
-const EQUATOR_M = 2 * Math.PI * 6_371_008.8;
-const RADIANS = Math.PI / 180;
-/** Mercator cannot show the poles. Places beyond this latitude are drawn on it. */
-const MAX_LAT = 85.0511;
 /** Pixels to a turn of the globe. At the most, a pixel is 30 cm: about the precision of a float32. */
 const MAX_SCALE = 2 ** 27;
 /** The most places that are fetched and drawn for one view. */
@@ -555,73 +562,6 @@ export class PlaceMap {
   }
 }
 
-/** Dots written straight into pixels, as a canvas call for each is too slow for a large city. */
-class Dots {
-  image;
-  #pixels;
-  /** The pixels of one dot, as offsets from its middle, and how much of each it covers. */
-  #offsets = new Int32Array();
-  #cover = new Uint8Array();
-  #reach = 0;
-
-  /**
-   * @param {number} width
-   * @param {number} height
-   */
-  constructor(width, height) {
-    this.image = new ImageData(width, height);
-    this.#pixels = new Uint32Array(this.image.data.buffer);
-  }
-
-  /**
-   * Clears the picture.
-   * @param {number} radius Of the dots to come, in pixels.
-   */
-  begin(radius) {
-    const [offsets, cover] = /** @type {number[][]} */ ([[], []]);
-    this.#reach = Math.round(radius);
-    for (let y = -this.#reach; y <= this.#reach; y++) {
-      for (let x = -this.#reach; x <= this.#reach; x++) {
-        const share = Math.min(radius + 0.5 - Math.hypot(x, y), 1);
-        if (share < 0.15) continue;
-        offsets.push(y * this.image.width + x);
-        cover.push(190 * share);
-      }
-    }
-    this.#offsets = Int32Array.from(offsets);
-    this.#cover = Uint8Array.from(cover);
-    this.#pixels.fill(0);
-  }
-
-  /**
-   * @param {Float64Array} points Pairs of world x and y.
-   * @param {Point} origin The pixel of the world's (0, 0).
-   * @param {number} scale
-   * @param {string} colour As #rrggbb.
-   * @returns {number} How many were in the picture.
-   */
-  add(points, { x: left, y: top }, scale, colour) {
-    const { width, height } = this.image;
-    const [pixels, offsets, cover, reach] = [this.#pixels, this.#offsets, this.#cover, this.#reach];
-    // A pixel is red, green, blue and alpha, which a little-endian word holds backwards.
-    const bgr = parseInt(colour.slice(5, 7) + colour.slice(3, 5) + colour.slice(1, 3), 16);
-    let drawn = 0;
-    for (let index = 0; index < points.length; index += 2) {
-      const x = left + points[index] * scale;
-      const y = top + points[index + 1] * scale;
-      if (x < reach || x >= width - reach || y < reach || y >= height - reach) continue;
-      const middle = (y | 0) * width + (x | 0);
-      for (let step = 0; step < offsets.length; step++) {
-        const at = middle + offsets[step];
-        const alpha = pixels[at] >>> 24;
-        pixels[at] = (alpha + ((255 - alpha) * cover[step] >> 8)) << 24 | bgr;
-      }
-      drawn++;
-    }
-    return drawn;
-  }
-}
-
 /** @param {HTMLCanvasElement} canvas */
 function context(canvas) {
   const pen = canvas.getContext("2d");
@@ -680,65 +620,6 @@ function toCell(partition, index) {
   };
 }
 
-/**
- * @param {DataView} pairs As `Api.points` gives them.
- * @param {Point} centre Of their cell.
- */
-function projectAll(pairs, centre) {
-  const points = new Float64Array(pairs.byteLength / 4);
-  for (let index = 0; index < points.length; index += 2) {
-    const lon = pairs.getFloat32(4 * index, true);
-    const lat = pairs.getFloat32(4 * index + 4, true);
-    ({ x: points[index], y: points[index + 1] } = near(project({ lon, lat }), centre));
-  }
-  return points;
-}
-
-/** @param {Location} location */
-function project({ lat, lon }) {
-  const stretched = Math.atanh(Math.sin(clamp(lat, -MAX_LAT, MAX_LAT) * RADIANS));
-  return { x: lon / 360 + 0.5, y: 0.5 - stretched / (2 * Math.PI) };
-}
-
-/** @param {Point} world */
-function unproject({ x, y }) {
-  const lat = Math.atan(Math.sinh((0.5 - y) * 2 * Math.PI)) / RADIANS;
-  return { lat, lon: (x - Math.floor(x)) * 360 - 180 };
-}
-
-/**
- * Where a great circle leads.
- * @param {Location} start
- * @param {number} metres
- * @param {number} bearing In degrees.
- */
-function travel({ lat, lon }, metres, bearing) {
-  const { sin, cos } = Math;
-  const [from, arc, turn] = [lat * RADIANS, 2 * Math.PI * metres / EQUATOR_M, bearing * RADIANS];
-  const to = Math.asin(sin(from) * cos(arc) + cos(from) * sin(arc) * cos(turn));
-  const east = Math.atan2(sin(turn) * sin(arc) * cos(from), cos(arc) - sin(from) * sin(to));
-  return { lat: to / RADIANS, lon: lon + east / RADIANS };
-}
-
-/**
- * A point, moved by whole turns to be nearest another.
- * @param {Point} point
- * @param {Point} other
- */
-function near({ x, y }, other) {
-  return { x: x + Math.round(other.x - x), y };
-}
-
-/** @param {Point[]} points */
-function extentOf(points) {
-  return points.reduce(({ left, top, right, bottom }, { x, y }) => ({
-    left: Math.min(left, x),
-    top: Math.min(top, y),
-    right: Math.max(right, x),
-    bottom: Math.max(bottom, y),
-  }), { left: Infinity, top: Infinity, right: -Infinity, bottom: -Infinity });
-}
-
 /** @type {(event: MouseEvent) => Point} */
 const position = (event) => ({ x: event.offsetX, y: event.offsetY });
 
@@ -747,6 +628,3 @@ const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
 
 /** @type {(a: Point, b: Point) => Point} */
 const halfway = (a, b) => ({ x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 });
-
-/** @type {(value: number, low: number, high: number) => number} */
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

@@ -29,12 +29,14 @@ macro_rules! file {
 }
 
 /// Each file's path, type and text.
-pub(super) const FILES: [(&str, &str, &str); 7] = [
+pub(super) const FILES: [(&str, &str, &str); 9] = [
     file!("/", "index.html", "html"),
     file!("/console/style.css", "style.css", "css"),
     file!("/console/main.js", "main.js", "javascript"),
     file!("/console/api.js", "api.js", "javascript"),
+    file!("/console/dots.js", "dots.js", "javascript"),
     file!("/console/map.js", "map.js", "javascript"),
+    file!("/console/mercator.js", "mercator.js", "javascript"),
     file!("/console/controls.js", "controls.js", "javascript"),
     file!("/console/results.js", "results.js", "javascript"),
 ];

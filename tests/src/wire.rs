@@ -11,9 +11,13 @@ use tokio::{
     sync::watch,
 };
 
-/// An address that nothing listens on, for a server that is to start later.
+/// An address that nothing listens on, for a server that is to start later. Each is on a loopback
+/// host of its own, so that no other socket takes its port meanwhile.
 pub fn free_address() -> String {
-    let listener = std::net::TcpListener::bind("127.0.0.1:0").expect("a free port");
+    static NEXT_HOST: std::sync::atomic::AtomicU8 = std::sync::atomic::AtomicU8::new(1);
+    let host = [127, 0, 1, NEXT_HOST.fetch_add(1, std::sync::atomic::Ordering::Relaxed)];
+    let listener =
+        std::net::TcpListener::bind(std::net::SocketAddr::from((host, 0))).expect("a free port");
     listener.local_addr().expect("an address").to_string()
 }
 
